@@ -132,6 +132,7 @@ class ARMSimulation:
             spread=spreads["spread"],
             relative_spread=spreads["relative_spread"],
             spread_std_error=0.0,
+            relative_spread_std_error=0.0,
             _solved_for=solved,
             _notes=[self._note(), note],
         )
@@ -153,9 +154,7 @@ class ARMSimulation:
         from scipy.optimize import brentq
 
         price = _checks.positive("price", price, 1000)
-        name = (
-            "relative_spread" if _checks.choice("relative", relative, (True, False)) else "spread"
-        )
+        name = "relative_spread" if _checks.flag("relative", relative) else "spread"
         column, lowest, highest, reach = _SPREADS[name]
         spreads = {"relative_spread": self.relative_spread, "spread": self.spread}
         centre = spreads[name]
@@ -170,8 +169,12 @@ class ARMSimulation:
             if gaps[0] * gaps[-1] <= 0 and gaps[0] != gaps[-1]:
                 spreads[name] = root = brentq(gap, rungs[-1] - 1e-9, rungs[0] + 1e-9, xtol=1e-14)
                 found = self._valued(spreads, shift, name)
-                error = found.std_error / abs(price * gap.deriv()(root))
-                return replace(found, spread_std_error=float(error))
+                error = float(found.std_error / abs(price * gap.deriv()(root)))
+                return replace(
+                    found,
+                    spread_std_error=error,
+                    relative_spread_std_error=error if relative else 0.0,
+                )
             target = centre - gap(centre) / (gap.deriv()(centre) or np.nan)
             if (
                 not np.isfinite(target)
@@ -202,7 +205,7 @@ class ARMSimulation:
         points = _points(terms)
         normal = [self._changed(point) for point in points]
         loans = {"normal": normal}
-        if _checks.choice("companions", companions, (True, False)):
+        if _checks.flag("companions", companions):
             loans["bound"] = [case.bound() for case in normal]
             loans["unbound"] = [case.unbound() for case in normal]
         longest = max([self, *normal], key=lambda case: case.contract.term)

@@ -29,8 +29,8 @@ def _interval(centre: float, std_error: float, level: float) -> tuple[float, flo
 class SimulatedValue(Results):
     """A price per 100 and the spread that goes with it, each with its Monte Carlo error.
 
-    Flows are discounted at ``relative_spread`` times the one-month rate, plus ``spread``. Where a
-    spread was solved for, ``spread_std_error`` is its error; otherwise that is zero.
+    Flows are discounted at ``relative_spread`` times the one-month rate, plus ``spread``. The error
+    of either is zero unless it was solved for.
     """
 
     value: float
@@ -40,17 +40,18 @@ class SimulatedValue(Results):
     spread: float
     relative_spread: float
     spread_std_error: float
+    relative_spread_std_error: float
     _solved_for: str | None
     _notes: list[str]
 
     def conf_int(self, *, level: float = 0.95) -> tuple[float, float]:
         """The confidence interval of what was asked for: the value, or the spread."""
-        if self._solved_for is None:
+        if (name := self._solved_for) is None:
             return _interval(self.value, self.std_error, level)
-        return _interval(getattr(self, self._solved_for), self.spread_std_error, level)
+        return _interval(getattr(self, name), getattr(self, f"{name}_std_error"), level)
 
     def tidy(self) -> pd.DataFrame:
-        """One row."""
+        """One row, with a column for each attribute."""
         return pd.DataFrame([{k: v for k, v in vars(self).items() if not k.startswith("_")}])
 
     def summary(self) -> Table:
@@ -60,13 +61,14 @@ class SimulatedValue(Results):
             **dict.fromkeys(["std_error", "effective_duration_std_error"], ".4f"),
             "spread": ".1f bp",
             "relative_spread": ".3f %",
-            "spread_std_error": ".2f bp" if solved == "spread" else ".3f %",
+            "spread_std_error": ".2f bp",
+            "relative_spread_std_error": ".3f %",
         }
         scale, unit = {None: (1, ""), "spread": (1e4, " bp"), "relative_spread": (100, "%")}[solved]
         low, high = (scale * end for end in self.conf_int())
         interval = f"95% interval of the {solved or 'value'}: {low:.3f} to {high:.3f}{unit}."
-        if solved is None:
-            frame = frame.drop(columns="spread_std_error")
+        given = [name for name in ("spread", "relative_spread") if name != solved]
+        frame = frame.drop(columns=[f"{name}_std_error" for name in given])
         return Table(frame, "Mortgage value by simulation", formats, [interval, *self._notes])
 
 

@@ -137,7 +137,8 @@ def test_the_implied_spread_gives_the_price_back(price, relative):
     found = LOAN.implied_spread(price, relative=relative)
     name = "relative_spread" if relative else "spread"
     assert replace(LOAN, **{name: getattr(found, name)}).value().value == pytest.approx(price)
-    higher = replace(LOAN, **{name: getattr(found, name) + found.spread_std_error}).value()
+    error = getattr(found, f"{name}_std_error")
+    higher = replace(LOAN, **{name: getattr(found, name) + error}).value()
     assert price - higher.value == pytest.approx(found.std_error, rel=0.02)
     assert f"95% interval of the {name}" in repr(found)
 
