@@ -65,5 +65,6 @@ def pool_from(
     except ValueError:
         days = delay
     pool = PassThrough(coupon, wac, wam, age=age, delay=days, balance=balance)
+    months = pool._columns()["age"]
     assumed = " (assumed: 30-year loans)" if age is None else ""
-    return pool, f"Age {pool.age!s} months{assumed}; actual delay {pool.delay!s} days."
+    return pool, f"Age {months!s} months{assumed}; actual delay {pool.delay!s} days."
