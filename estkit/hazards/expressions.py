@@ -6,6 +6,7 @@ a cluster or saved as text, and so that opening a saved model runs nobody's code
 
 import ast
 import operator
+import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
@@ -38,6 +39,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
+_DATE = r"\d{4}(-\d\d){0,2}"
 _CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly")
 
 
@@ -177,6 +179,16 @@ def _arguments(
     return [_value(argument, columns, state) for argument in call.args[skip:]], options
 
 
+def _by_level(text: Any, word: str, compare: Callable[..., Any]) -> np.ndarray:
+    """Dates are ISO text, so they compare in order. "2020-03" stands for all of that month."""
+    levels = text.categories
+    dated = levels.inferred_type == "string" and re.fullmatch(_DATE, word)
+    if dated and levels.str.match(r"\d{4}-\d\d").all():
+        levels = levels.str[: len(word)]
+    # The last entry is for a missing value, which equals nothing.
+    return np.append(compare(levels, word), compare(np.nan, 0))[text.codes]
+
+
 def _value(node: ast.AST, columns: Mapping[str, Any], state: State) -> Any:
     if (name := _column_name(node)) is not None:
         return columns[name]
@@ -194,8 +206,9 @@ def _value(node: ast.AST, columns: Mapping[str, Any], state: State) -> Any:
     values = [_value(operand, columns, state) for operand in operands]
     match node, values:
         case ast.Compare(ops=[comparison]), [text, str(word)] if hasattr(text, "categories"):
-            # Level by level, so that dates can be compared in order, as ISO text.
-            return np.asarray(_OPERATORS[type(comparison)](text.categories, word))[text.codes]
+            return _by_level(text, word, _OPERATORS[type(comparison)])
+        case ast.Compare(ops=[comparison]), [str(word), text] if hasattr(text, "categories"):
+            return _by_level(text, word, lambda a, b: _OPERATORS[type(comparison)](b, a))
     match node:
         case ast.UnaryOp(op=op) | ast.BinOp(op=op) | ast.Compare(ops=[op]):
             return _OPERATORS[type(op)](*values)

@@ -28,7 +28,7 @@ def steps(x: Floats, edges: Sequence[float]) -> pd.Categorical:
 
 def year(dates: pd.Categorical) -> Floats:
     """The calendar year of dates, which reach a formula as ISO text."""
-    return np.asarray(dates.categories.str[:4].astype(int), dtype=float)[dates.codes]
+    return np.append(dates.categories.str[:4].astype(int), np.nan)[dates.codes]
 
 
 def fillna(x: Floats, value: float) -> Floats:

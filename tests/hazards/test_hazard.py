@@ -120,3 +120,26 @@ def test_a_saved_or_pickled_hazard_predicts_the_same(tmp_path):
     for copy in (Hazard.load(tmp_path / "hazard.zip"), pickle.loads(pickle.dumps(hazard))):
         assert copy.predict(LOAN).item() == hazard.predict(LOAN).item()
         assert repr(copy) == repr(hazard)
+
+
+def term(code, data):
+    hazard = Hazard(Specification("y ~ 0 + x", derived={"x": code}), {"x": 1})
+    return hazard.linear_predictor(data).tolist()
+
+
+@pytest.mark.parametrize("comparison", ["<", "<=", "==", "!=", ">", ">="])
+def test_a_month_or_year_in_a_formula_stands_for_all_its_days(comparison):
+    days = pd.to_datetime(["2019-12-31", "2020-02-29", "2020-03-01", "2020-03-31", "2021-01-01"])
+    data = pd.DataFrame({"day": days, "year": days.year, "number": 100 * days.year + days.month})
+    for dates, numbers in (
+        (f"day {comparison} '2020-03'", f"number {comparison} 202003"),
+        (f"'2020-03' {comparison} day", f"202003 {comparison} number"),
+        (f"day {comparison} '2020'", f"year {comparison} 2020"),
+    ):
+        assert term(dates, data) == data.eval(numbers).tolist()
+
+
+def test_a_missing_date_or_text_takes_no_other_rows_value():
+    data = pd.DataFrame({"day": pd.to_datetime(["2020-01-01", None]), "kind": ["a", None]})
+    assert term("fillna(year(day), 0)", data) == [2020, 0]
+    assert term("fillna(kind == 'a', 0)", data) == [1, 0]
