@@ -28,11 +28,10 @@ def checked_codes(default_codes: Sequence[int]) -> list[int]:
 
 def months_late(history: History) -> Floats:
     """From ``delinquency`` or ``days_delinquent``. A negative code is unknown."""
-    if "delinquency" not in history:
-        return history["days_delinquent"] // 30
-    late = history["delinquency"]
+    in_months = "delinquency" in history
+    late = history["delinquency"] if in_months else history["days_delinquent"] // 30
     behind = late[late > 0]
-    if len(behind) and not (behind % 30).any():
+    if in_months and len(behind) and not (behind % 30).any():
         raise InputError(
             "Column delinquency is in months, but holds only multiples of 30. If those are days, "
             "name it days_delinquent."

@@ -35,6 +35,7 @@ class RollRates(Results):
 
     ``matrix`` has a row for this month's status and a column for next month's. Columns run from
     "current" through ever worse statuses to "liquidated", then "paid_off". Those two need no row.
+    Statuses named "foreclosure" and "reo" count as default, with "liquidated".
     ``counts`` holds the transitions seen, and is None for a matrix that was given.
     """
 
@@ -46,6 +47,11 @@ class RollRates(Results):
         given = _checks.frame("matrix", matrix).rename(index=str, columns=str)
         _checks.frame("matrix", given, ["current", *_EXITS])
         states = [*given.columns.drop(list(_EXITS)), *_EXITS]
+        if states[0] != "current":
+            raise InputError(
+                f"The columns of matrix begin with {states[0]}. Put current first, and then the "
+                "other statuses from best to worst."
+            )
         if len(states) > MAX_STATES:
             raise InputError(
                 f"matrix has {len(states):,} statuses, over the limit of {MAX_STATES}."
@@ -93,7 +99,8 @@ class RollRates(Results):
         """
         months = _checks.integer("months", months, 1, MAX_TERM_MONTHS)
         states = list(self.matrix.columns)
-        matrix, default = self.matrix.to_numpy(copy=True), np.isin(states, _IN_DEFAULT)
+        matrix = self.matrix.to_numpy(copy=True)
+        default = np.isin([state.lower() for state in states], _IN_DEFAULT)
         if trigger is not None:
             worst = states.index(_checks.choice("trigger", trigger, states[1:-1]))
             default = np.isin(states, states[worst:-1])

@@ -40,6 +40,13 @@ class Statuses:
         return [f"Dropped {n:,} rows: {reason}." for reason, n in self.history.dropped.items()]
 
 
+def _reo(history: History) -> Flags:
+    """A loan that gets to the code from one month less is just that late."""
+    late = history["delinquency"]
+    coded = late == REO_MONTHS
+    return coded & (history.carried(np.where(coded, np.nan, late)) != REO_MONTHS - 1)
+
+
 def read_statuses(frame: pd.DataFrame, default_codes: Sequence[int], where: Any = None) -> Statuses:
     if not isinstance(frame, pd.DataFrame) or not {"delinquency", "days_delinquent"} & set(frame):
         raise InputError(
@@ -61,14 +68,15 @@ def read_statuses(frame: pd.DataFrame, default_codes: Sequence[int], where: Any 
     drop_duplicates(history, events.severity(history))
     ends = events.paid_off(history) | (history["exit_code"] > 0)
     history.drop(("after the loan's exit", history.earlier_total(ends) > 0))
-    code = history["exit_code"]
-    liquidated = np.isin(code, codes)
-    paid_off = events.paid_off(history) & ~liquidated
+    code, reo, repaid = history["exit_code"], _reo(history), events.paid_off(history)
+    # A property that the lender owns can only be sold, however its balance comes to end.
+    liquidated = np.isin(code, codes) | (repaid & history.whole_loans(reo))
+    paid_off = repaid & ~liquidated
     return Statuses(
         history,
         events.months_late(history),
         events.flag(history, "in_foreclosure") if "in_foreclosure" in history else None,
-        history["delinquency"] == REO_MONTHS,
+        reo,
         liquidated,
         paid_off,
         (code > 0) & ~liquidated & ~paid_off,

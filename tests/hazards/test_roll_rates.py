@@ -65,6 +65,24 @@ def test_moves_are_counted_only_between_neighbouring_known_months():
         assert chosen.project(3)["60"].tolist() == [0, 1, 1]
 
 
+def moves(**columns):
+    loan = pd.DataFrame(columns).rename_axis("period").reset_index().assign(loan_id=1)
+    counts = estimate_roll_rates(loan).tidy().query("count > 0")
+    return counts.set_index(["status", "next_status"])["count"].to_dict()
+
+
+def test_codes_are_not_taken_for_other_statuses():
+    assert moves(days_delinquent=[0, 30, -1], exit_code=0) == {("current", "30"): 1}
+    assert moves(delinquency=[97, 98, 99, 99, 100], exit_code=0) == {("90+", "90+"): 4}
+    assert moves(delinquency=[8, 99, 99], balance=[500, 500, 0]) == {
+        ("90+", "reo"): 1,
+        ("reo", "liquidated"): 1,
+    }
+    names = ["current", "REO", "liquidated", "paid_off"]
+    given = RollRates(pd.DataFrame([[0.9, 0.1, 0, 0], [0, 1, 0, 0]], names[:2], names))
+    assert_allclose(given.project(2)["cumulative_default"], [0.1, 0.19])
+
+
 def test_a_given_matrix_projects_to_the_closed_form():
     matrix = pd.DataFrame(
         {"paid_off": [0.02], "current": [0.975], "liquidated": [0.005]}, ["current"]
@@ -77,6 +95,7 @@ def test_a_given_matrix_projects_to_the_closed_form():
         (matrix * np.nan, "finite"),
         (matrix.assign(late=0), "one row for each of current, late"),
         (matrix.drop(columns="paid_off"), "no column paid_off"),
+        (matrix.assign(**{"30": 0}).sort_index(axis=1), "Put current first"),
     ):
         with pytest.raises(InputError, match=message):
             RollRates(bad)
