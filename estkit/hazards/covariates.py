@@ -130,13 +130,13 @@ def open_balances(history: History) -> None:
 
 def add_payment_change(history: History) -> None:
     """The change from the first payment. Without payments, each new rate re-amortizes the loan."""
+    if "payment_change" in history:
+        return
     if "payment" in history:
         payment = history.carried(np.where(history["payment"] > 0, history["payment"], np.nan))
         first = pd.Series(payment).groupby(history.loan).transform("first").to_numpy()
         history.frame["payment_change"] = payment / first - 1
-    elif (
-        all(name in history for name in ("rate", "term", "age")) and "payment_change" not in history
-    ):
+    elif all(name in history for name in ("rate", "term", "age")):
         rate = history.carried(np.where(_rates(history, "rate") > 0, history["rate"], np.nan))
         before = history.previous(rate)
         before = np.where(np.isnan(before), _rates(history, "initial_rate"), before)
@@ -149,10 +149,15 @@ def add_payment_change(history: History) -> None:
         history.frame["payment_change"] = np.where(unknown, np.nan, np.expm1(total))
 
 
-def lag_delinquency(history: History) -> None:
-    """This month's status would reveal a default, so the panel has last month's."""
-    if "delinquency" in history or "days_delinquent" in history:
-        history.frame["previous_delinquency"] = history.previous(months_late(history))
+def lag_delinquency(history: History, period_months: int) -> None:
+    """This month's status would reveal a default, so the panel has those before it."""
+    if "delinquency" not in history and "days_delinquent" not in history:
+        return
+    history.frame["previous_delinquency"] = late = history.previous(months_late(history))
+    if "months_current" not in history:
+        row = np.arange(len(history))
+        run = row - np.maximum.accumulate(np.where(late == 0, 0, row))
+        history.frame["months_current"] = run * period_months
 
 
 def add_current_ltv(history: History, prices: HousePrices) -> None:

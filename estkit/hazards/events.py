@@ -12,6 +12,8 @@ from estkit.hazards.history import Flags, History
 PAID_OFF = 1
 # Third-party sale, short sale or charge-off, and deed in lieu or REO.
 CREDIT_EXITS = (2, 3, 9)
+# In an exit row, a zero in these is a blank that would give the exit away.
+_ZEROED_AT_EXIT = ("rate", "payment")
 
 
 def checked_months_late(days_late: int) -> int:
@@ -114,7 +116,10 @@ def _fill_exit_rows(history: History, exits: Flags) -> None:
     rows, filled = np.flatnonzero(exits), np.zeros(len(history), dtype=bool)
     for name in history.frame.columns.drop(["exit_code", "delinquency"], errors="ignore"):
         values = history.frame[name].array
-        empty = rows[values.take(rows).isna() & ~values.take(rows - 1).isna()]
+        blank = values.take(rows).isna()
+        if name in _ZEROED_AT_EXIT:
+            blank = blank | (history[name][rows] == 0)
+        empty = rows[blank & ~values.take(rows - 1).isna()]
         if len(empty):
             values = values.copy()
             values[empty] = values.take(empty - 1)

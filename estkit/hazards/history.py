@@ -129,12 +129,24 @@ class History:
         return np.isin(self.loan, self.loan[rows], kind="table")
 
 
+def _periods(frame: pd.DataFrame) -> Floats:
+    periods = numeric(frame, "period")
+    known = pd.unique(periods[~np.isnan(periods)])
+    year, month = np.divmod(known, 100)
+    if len(known) and ((year >= 1900) & (year < 2200) & (month >= 1) & (month <= 12)).all():
+        raise InputError(
+            f"Column period holds years and months, such as {known[0]:.0f}, but must count "
+            "periods one by one. Give them as dates, in a column month."
+        )
+    return periods
+
+
 def ordered_history(frame: pd.DataFrame, period_months: int) -> History:
     """The frame sorted by loan and time, without rows that lack either."""
     if "month" in frame:
         time = month_numbers("Column month", frame["month"])
     elif "period" in frame:
-        time = numeric(frame, "period") * period_months
+        time = _periods(frame) * period_months
     else:
         raise InputError(
             "The history needs a column month of dates, or period of whole numbers. Its columns "

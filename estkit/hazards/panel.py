@@ -24,6 +24,7 @@ _LEADING = ("loan_id", "month", "period", "age", "prepay", "default")
 # These tell the month's outcome, so they are no covariates.
 _OUTCOMES = ["delinquency", "days_delinquent", "exit_code", "foreclosure_date", "in_foreclosure"]
 _DERIVED = ("current_ltv", "spread_at_origination")
+_GAPS = "gaps in a loan's months, not counted as time at risk"
 
 
 @dataclass
@@ -63,6 +64,11 @@ class PanelCounts:
                 f"{conflicts:,} rows repeat a loan's month with other values. The row with the "
                 "most severe status was kept."
             )
+        if self.adjusted[_GAPS] > (self.totals["rows"] - self.totals["loans"]) / 2:
+            doubts.append(
+                "Most of a loan's rows are more than a period apart. If each covers several "
+                "months, give that number as period_months."
+            )
         for doubt in doubts:
             warnings.warn(doubt, EstkitWarning, stacklevel=4)
 
@@ -100,8 +106,7 @@ class Panel(Results):
     def snapshot(self, at: Any = None) -> pd.DataFrame:
         """The loans as they enter the month, or numbered period, ``at``: by default the last.
 
-        It is a portfolio to forecast, whose first forecast period is ``at``. ``months_current``
-        counts the months in a row for which a loan was reported current.
+        It is a portfolio to forecast, whose first forecast period is ``at``.
         """
         history = ordered_history(self.data, self.period_months)
         if at is None:
@@ -110,11 +115,6 @@ class Panel(Results):
             time = _month("at", at)
         else:
             time = _checks.integer("at", at, -(2**53)) * self.period_months
-        if "previous_delinquency" in history:
-            current, row = history["previous_delinquency"] == 0, np.arange(len(history))
-            run = row - np.maximum.accumulate(np.where(current & ~history.first, 0, row))
-            run += (history.first & current)[row - run]
-            history.frame["months_current"] = run * self.period_months
         loans = history.frame[history.time == time].drop(columns=["prepay", "default"])
         if loans.empty:
             raise InputError(f"No loan is in the panel at {at}.")
@@ -142,14 +142,14 @@ class PanelBuilder:
     def __init__(
         self,
         *,
-        days_late: int = 90,
+        days_late: int,
+        start: Any,
+        end: Any,
+        filters: str | Sequence[str],
+        house_prices: pd.DataFrame | None,
+        mortgage_rates: pd.Series | None,
+        period_months: int,
         default_codes: Sequence[int] = events.CREDIT_EXITS,
-        start: Any = None,
-        end: Any = None,
-        filters: str | Sequence[str] = (),
-        house_prices: pd.DataFrame | None = None,
-        mortgage_rates: pd.Series | None = None,
-        period_months: int = 1,
     ) -> None:
         self._late_months = events.checked_months_late(days_late)
         self._default_codes = events.checked_codes(default_codes)
@@ -173,6 +173,7 @@ class PanelBuilder:
         if "month" not in history and np.isfinite(self._window).any():
             raise InputError("start and end need a column month of dates.")
         drop_duplicates(history, events.severity(history))
+        self._check_spacing(history)
         covariates.add_age(history)
         events.mark_events(history, self._late_months, self._default_codes)
         if len(history):
@@ -194,9 +195,17 @@ class PanelBuilder:
         leading = [name for name in _LEADING if name in panel]
         return panel[[*leading, *panel.columns.drop(leading)]]
 
+    def _check_spacing(self, history: History) -> None:
+        steps = (history.time - history.previous(history.time))[~history.first]
+        if (steps < self.period_months).sum() > len(steps) / 2:
+            raise InputError(
+                f"period_months is {self.period_months}, but most of a loan's rows are closer "
+                "than that. It says what a row covers, and does not combine rows."
+            )
+
     def _add_covariates(self, history: History) -> None:
         covariates.open_balances(history)
-        covariates.lag_delinquency(history)
+        covariates.lag_delinquency(history, self.period_months)
         covariates.add_payment_change(history)
         if self._prices is not None:
             covariates.add_current_ltv(history, self._prices)
@@ -205,7 +214,7 @@ class PanelBuilder:
 
     def _describe(self, history: History) -> None:
         gaps = history.time - history.previous(history.time) > self.period_months
-        history.note("gaps in a loan's months, not counted as time at risk", gaps)
+        history.note(_GAPS, gaps)
         history.note("loans enter after month 3", history.first & (history["age"] > 3))
         for name in _DERIVED:
             if name in history:
@@ -218,7 +227,8 @@ def _month(name: str, value: Any) -> float:
 
 
 def window(start: Any, end: Any) -> tuple[float, float]:
-    """The first and last month numbers. A year alone stands for all of it."""
+    """The first and last month numbers. A year alone, or a Period, stands for all of it."""
+    end = end.end_time.date() if isinstance(end, pd.Period) else end
     first = -np.inf if start is None else _month("start", start)
     last = np.inf if end is None else _month("end", end) + 11 * (len(str(end)) == 4)
     if first > last:
@@ -248,7 +258,7 @@ def build_panel(
         ready-made ``prepay`` and ``default``.
     days_late, default_codes
         Default is the first month this late, or with one of these exit codes. Code 1 before
-        maturity is a prepayment, and any other code censors.
+        maturity is a prepayment, and any other code censors. A column ``default`` overrides both.
     start, end
         The first and last months to keep. A loan that left before ``start`` does not come back.
     filters
@@ -258,7 +268,7 @@ def build_panel(
     mortgage_rates
         Mortgage rates by date, for ``spread_at_origination`` and ``rate_incentive``.
     period_months
-        The months that a row covers.
+        The months that a row of the history covers. Rows are never combined.
     """
     builder = PanelBuilder(
         days_late=days_late,

@@ -178,6 +178,30 @@ def test_a_quarterly_panel_passes_its_period_to_the_hazard():
     assert fit.period_months == 3 and fit.predict(history)[0] == pytest.approx(1 / 3)
 
 
+def test_a_window_does_not_shorten_the_months_current():
+    history = loan("a", [0, 1] + [0] * 22)
+    for options in ({}, {"start": "2016-09"}):
+        assert build_panel(history, **options).snapshot()["months_current"].item() == 21
+    assert len(build_panel(history, end=pd.Period("2015Q2")).data) == 6
+
+
+def test_quarterly_rows_are_not_taken_for_months_unawares():
+    with pytest.warns(EstkitWarning, match="give that number as period_months"):
+        build_panel(loan("a", [0] * 9)[::3])
+    assert not build_panel(loan("a", [0] * 9)[::3], period_months=3).adjusted
+
+
+def test_a_given_payment_change_stays_and_an_exit_rows_zeros_do_not():
+    history = loan("a", [0, 0], 1, payment=[900, 0], rate=[0.05, 0], payment_change=-0.1)
+    last = build_panel(history).data.iloc[-1]
+    assert last[["payment", "rate", "payment_change"]].tolist() == [900, 0.05, -0.1]
+
+
+def test_years_and_months_are_not_taken_for_a_count_of_periods():
+    with pytest.raises(InputError, match="such as 201512"):
+        build_panel(loan("a", [0, 0], period=[201512, 201601]).drop(columns="month"))
+
+
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
@@ -190,6 +214,7 @@ def test_a_quarterly_panel_passes_its_period_to_the_hazard():
         ({"default": 2}, {}, "must be 0 or 1"),
         (TERMS | {"initial_rate": 6.0, "balance": 0}, {}, "for 6% write 0.06"),
         ({}, {"days_late": 3}, "days_late"),
+        ({}, {"period_months": 3}, "does not combine rows"),
         ({}, {"start": "2016-01", "end": "2015"}, "after end"),
         ({}, {"filters": "prime-only"}, "must be one of"),
         (TERMS, {"mortgage_rates": pd.Series([4.5], pd.to_datetime(["2015"]))}, "write 0.045"),
