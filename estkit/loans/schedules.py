@@ -138,6 +138,11 @@ def schedule(
         raise InputError(f"At age {age} the rate has already reset. Give today's as rate=.")
     if original_balance is None and age and contract.balance_limit is not None:
         raise InputError("The balance limit of a seasoned loan needs original_balance=.")
+    if payment is not None and not age:
+        raise InputError(
+            "A new loan starts with the contract's own payment. Give payment= only with the age= "
+            "of a seasoned loan."
+        )
     original = balance if original_balance is None else original_balance
     seen = _seen_index(contract, index, history, age, months)
     out = np.empty((5, seen.size // months, months))

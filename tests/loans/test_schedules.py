@@ -201,3 +201,8 @@ def test_displays():
     paths = schedule(ARM, wandering(3))
     assert paths.tidy().query("path == 2")["payment"].tolist() == paths.payment[2].tolist()
     assert len(paths.plot().lines) == 3
+
+
+def test_a_payment_that_a_new_loan_would_ignore_is_refused():
+    with pytest.raises(InputError, match="only with the age"):
+        schedule(Contract(initial_rate=0.06), balance=1e5, payment=1000)
