@@ -19,6 +19,7 @@ from estkit.credit.severity import LossGivenDefault
 from estkit.errors import EstkitWarning, InputError
 from estkit.hazards import bands, forecast
 from estkit.hazards.hazard import Hazard
+from estkit.hazards.history import numeric
 from estkit.hazards.levels import Targets, calibrated, checked_targets
 from estkit.hazards.paths import horizon
 from estkit.hazards.portfolio import Grouping, Portfolio, build_portfolio, project
@@ -86,7 +87,7 @@ class RefinanceModel:
         _checks.instance("offer", self.offer, RefinanceOffer)
         checked_risks(self.prepay, self.default, None)
         horizon(self.months, self.prepay.period_months)
-        _checks.choice("reset_incentive", self.reset_incentive, (True, False))
+        _checks.flag("reset_incentive", self.reset_incentive)
         self._targets(), self._levels(), self._losses()
 
     def _losses(self) -> LossGivenDefault:
@@ -150,7 +151,8 @@ class RefinanceModel:
             if empty.any():
                 columns[name] = value
                 if not empty.all():
-                    columns[name] = np.where(empty, value, loans[name].to_numpy(dtype=object))
+                    given = loans[name] if isinstance(value, str) else numeric(loans, name)
+                    columns[name] = np.where(empty, value, given)
                 shown = "the balance" if name == "loan_size" else value or 0
                 assumed.append(f"{name} is {shown} for {empty.sum():,} loans")
         if "credit_score" not in loans:

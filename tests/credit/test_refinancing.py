@@ -170,8 +170,10 @@ def test_table_4_on_a_portfolio(loans):
 
 def test_what_a_tape_lacks_is_assumed_aloud(loans):
     model = RefinanceModel(OFFER, **TARGETS)
-    full = loans[:200].assign(purpose="purchase", judicial=0)
-    partial = full.drop(columns="judicial").assign(purpose=[None, "purchase"] * 100)
+    full = loans[:200].assign(purpose="purchase", judicial=0, recourse=[0, 1] * 100)
+    partial = full.drop(columns="judicial").assign(
+        purpose=[None, "purchase"] * 100, recourse=pd.array([None, True] * 100)
+    )
     with pytest.warns(EstkitWarning, match=r"purpose is purchase for \d+ loans; judicial is 0"):
         assumed = model.evaluate(partial, std_errors=False)
     assert assumed.loss_reduction == pytest.approx(
