@@ -115,7 +115,7 @@ class FeeSchedule(Results):
             sums[index] = grid
         return sums[0] / sums[1].where(sums[1] > 0)
 
-    def summary(self, value: str = "difference") -> Table:
+    def summary(self, *, value: str = "difference") -> Table:
         """Table 5: the "difference", the "revenue_fee" or the "profit_fee" by score and LTV."""
         grid = self._grid(_checks.choice("value", value, _FEES))
         title = "Revenue fee less profit fee" if value == "difference" else value.replace("_", " ")

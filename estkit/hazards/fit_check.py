@@ -1,5 +1,6 @@
 """A hazard's predictions beside what happened, by month, by age or by any other column."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,10 +14,10 @@ from estkit._results import Results, axes
 from estkit.errors import InputError
 from estkit.hazards.chunks import Parts, as_parts
 from estkit.hazards.hazard import Hazard
-from estkit.hazards.incidence import annualized
 from estkit.hazards.inputs import read_inputs
 from estkit.hazards.panel import Panel
 from estkit.hazards.passes import events_of
+from estkit.loans.speeds import annual
 from estkit.tables import Table
 
 if TYPE_CHECKING:
@@ -25,15 +26,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitCheck(Results):
-    """Observed and fitted event rates by group. ``dropped`` counts rows with an empty column."""
+    """Observed and fitted event rates by group.
+
+    ``dropped`` counts the rows left out, by the first column in which each was empty.
+    """
 
     _frame: pd.DataFrame
     _outcome: str
     period_months: int
-    dropped: int
+    dropped: dict[str, int]
 
     def tidy(self) -> pd.DataFrame:
-        """Each group's rows and events, and its observed and fitted chances a period.
+        """Each group's ``rows`` and ``events``, and ``observed`` and ``fitted`` chances a period.
 
         ``std_error`` is that of the observed chance if the hazard is right.
         """
@@ -41,7 +45,7 @@ class FitCheck(Results):
 
     def summary(self) -> Table:
         formats = dict.fromkeys(["observed", "fitted", "std_error"], ".3f %")
-        notes = [f"Left out {self.dropped:,} rows with an empty column."] if self.dropped else []
+        notes = [f"Left out {n:,} rows with no {column}." for column, n in self.dropped.items()]
         return Table(self._frame, f"Chance of {self._outcome} a period", formats, notes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -53,7 +57,7 @@ class FitCheck(Results):
         places = groups if groups.dtype.kind in "iufM" else groups.astype(str)
 
         def yearly(chance: pd.Series) -> np.ndarray:
-            return 100 * annualized(chance.clip(0, 1).to_numpy(), self.period_months)
+            return 100 * annual(chance.clip(0, 1).to_numpy(), self.period_months)
 
         fitted, width = frame["fitted"], Z_95 * frame["std_error"]
         ax.plot(places, yearly(frame["observed"]), ".", color="black", label="Observed")
@@ -66,12 +70,16 @@ class FitCheck(Results):
         return ax
 
 
-def _group_sums(shared: tuple[Hazard, Parts, str, list[str]], part: int) -> list[pd.DataFrame]:
+def _group_sums(
+    shared: tuple[Hazard, Parts, str, list[str]], part: int
+) -> tuple[list[pd.DataFrame], Counter[str]]:
     hazard, panel, by, columns = shared
     specification, sums = hazard.specification, []
     factors = [specification.outcome, *specification._factors]
+    missing: Counter[str] = Counter()
     for batch in panel._batches(part, columns):
         inputs = read_inputs(specification, batch, factors, also=[by])
+        missing += inputs.missing
         if inputs.rows:
             rows = batch[columns].iloc[inputs.kept]
             chance = hazard.predict(rows).to_numpy()
@@ -79,7 +87,7 @@ def _group_sums(shared: tuple[Hazard, Parts, str, list[str]], part: int) -> list
             values = {"rows": 1, "events": events, "sum": chance, "variance": chance * (1 - chance)}
             groups = rows[by].reset_index(drop=True)
             sums.append(pd.DataFrame(values).groupby(groups, observed=True).sum())
-    return sums
+    return sums, missing
 
 
 def observed_and_fitted(
@@ -93,9 +101,15 @@ def observed_and_fitted(
     specification = _checks.instance("hazard", hazard, Hazard).specification
     _checks.instance("by", by, str)
     columns = list(dict.fromkeys([*specification._all_columns, *hazard.columns, by]))
+    if isinstance(panel, Panel) and panel.period_months != hazard.period_months:
+        raise InputError(
+            f"The hazard is for {hazard.period_months}-month periods and the panel for "
+            f"{panel.period_months}-month ones, so their chances cannot be compared."
+        )
     parts = as_parts(panel, columns)
     with Pool(workers, (hazard, parts, by, columns)) as pool:
-        pieces = [sums for part in pool.map(_group_sums, range(parts._part_count)) for sums in part]
+        found = pool.map(_group_sums, range(parts._part_count))
+    pieces = [sums for part, _ in found for sums in part]
     if not pieces:
         raise InputError(f"No row has a value in all of {', '.join(columns)}.")
     sums = pd.concat(pieces).groupby(level=0, observed=True).sum()
@@ -105,5 +119,5 @@ def observed_and_fitted(
         std_error=np.sqrt(sums["variance"]) / sums["rows"],
     )
     frame = frame.rename_axis(f"{by}_value" if by in frame else by).reset_index()
-    dropped = len(parts) - int(sums["rows"].sum())
+    dropped = dict(sum((missing for _, missing in found), Counter[str]()))
     return FitCheck(frame, specification.outcome, hazard.period_months, dropped)

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 MAX_GROUPS = 100
 _ERRORS = ("survival_std_error", "prepay_std_error", "default_std_error")
+_BAND = ("default_lower", "default_upper")
 _LABELS = {
     "unchanged": "Unchanged",
     "changed": "Changed",
@@ -53,7 +54,8 @@ class PortfolioForecast(Results):
 
     def tidy(self) -> pd.DataFrame:
         """By group, scenario and months ahead: survival, cumulative_prepay, cumulative_default,
-        their standard errors, and a 95% band for default. The group "all" comes first."""
+        their standard errors, and the 95% band from default_lower to default_upper. The group
+        "all" comes first."""
         return self._curves.copy()
 
     def effects(self) -> pd.DataFrame:
@@ -78,7 +80,7 @@ class PortfolioForecast(Results):
         for scenario, curve in curves.groupby("scenario", sort=False):
             years, channel = np.append(0, curve["months"] / 12), scenario.endswith("channel")
             middle, low, high = (
-                np.append(0, 100 * curve[name]) for name in (STATES[DEFAULT], "lower", "upper")
+                np.append(0, 100 * curve[name]) for name in (STATES[DEFAULT], *_BAND)
             )
             (line,) = ax.plot(years, middle, "--" if channel else "-", label=_LABELS[scenario])
             if not channel:
@@ -143,10 +145,9 @@ def forecast_frames(
     curves = pd.MultiIndex.from_product(keys.values(), names=list(keys)).to_frame(index=False)
     curves[list(STATES)] = means(totals).reshape(-1, 3)
     curves[list(_ERRORS)] = bands.std_error(means, [totals], spread).reshape(-1, 3)
-    for name, sign in (("lower", -1), ("upper", 1)):
-        curves[name] = (curves[STATES[DEFAULT]] + sign * Z_95 * curves["default_std_error"]).clip(
-            0, 1
-        )
+    width = Z_95 * curves["default_std_error"]
+    for name, side in zip(_BAND, (-width, width), strict=True):
+        curves[name] = (curves[STATES[DEFAULT]] + side).clip(0, 1)
 
     last = curves[curves["months"] == months[-1]].reset_index(drop=True)
     effects = last[["group", "scenario", *STATES, "default_std_error"]].copy()

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from estkit import _checks
-from estkit._checks import Floats
 from estkit._limits import MAX_TERM_MONTHS
 from estkit._results import Results, axes
 from estkit.errors import InputError
 from estkit.hazards.hazard import Hazard, probability
 from estkit.hazards.published import EVENTS, Event
 from estkit.hazards.spells import AGES, STATES, Odds, Race, Risks, Spells, checked_risks, odds_of
+from estkit.loans.speeds import annual
 from estkit.tables import Table
 
 if TYPE_CHECKING:
@@ -30,22 +30,22 @@ class Incidence(Results):
     period_months: int
 
     def tidy(self) -> pd.DataFrame:
-        """Columns loan_id, period, age if given, prepay_hazard, default_hazard, survival,
-        cumulative_prepay and cumulative_default."""
+        """Columns loan_id, months (ahead), age if given, prepay_hazard, default_hazard,
+        survival, cumulative_prepay and cumulative_default."""
         return self._frame.copy()
 
     def summary(self) -> Table:
         """Each loan's chances at the end of its path."""
-        last = self._frame.drop_duplicates("loan_id", keep="last")[["loan_id", "period", *STATES]]
+        last = self._frame.drop_duplicates("loan_id", keep="last")[["loan_id", "months", *STATES]]
         return Table(last, "Chances at the end of each path", dict.fromkeys(STATES, ".2f %"))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Survival and cumulative incidence, averaged over loans."""
         ax = axes(ax)
         for name in STATES:
-            wide = self._frame.pivot(index="period", columns="loan_id", values=name).ffill()
+            wide = self._frame.pivot(index="months", columns="loan_id", values=name).ffill()
             label = name.replace("_", " ").capitalize()
-            ax.plot(wide.index * self.period_months / 12, 100 * wide.mean(axis=1), label=label)
+            ax.plot(wide.index / 12, 100 * wide.mean(axis=1), label=label)
         ax.set(xlabel="Years ahead", ylabel="Share of loans (%)")
         ax.legend()
         return ax
@@ -58,18 +58,14 @@ class Incidence(Results):
             raise InputError(f"This plot has a line a loan, for at most {_MOST_LINES} loans.")
         ax, by_age = axes(ax), "age" in self._frame
         for loan, path in loans:
-            months = path["age"] if by_age else path["period"] * self.period_months
-            yearly = annualized(path[column].to_numpy(), self.period_months)
+            months = path["age" if by_age else "months"]
+            yearly = annual(path[column].to_numpy(), self.period_months)
             ax.plot(months / 12, 100 * yearly, label=str(loan).replace("$", r"\$"))
         ax.set_xlabel("Loan age (years)" if by_age else "Years ahead")
         ax.set_ylabel(f"{event.capitalize()} rate (% a year)")
         ax.set_ylim(0, 1.2 * ax.get_ylim()[1])
         ax.legend(ncols=3, fontsize="small", loc="upper right")
         return ax
-
-
-def annualized(chance: Floats, period_months: int) -> Floats:
-    return 1 - (1 - chance) ** (12 / period_months)
 
 
 def cumulative_incidence(
@@ -99,7 +95,7 @@ def cumulative_incidence(
         and (frame["age"].groupby(loan).diff().dropna() != prepay.period_months).any()
     ):
         raise InputError(f"Along each path, age must rise by {prepay.period_months} a row.")
-    frame.insert(1, "period", period + 1)
+    frame.insert(1, "months", (period + 1) * prepay.period_months)
     order, odds = np.argsort(loan, kind="stable"), []
     for event, hazard in zip(EVENTS, (prepay, default), strict=True):
         predictor = hazard._whole_predictor(paths)

@@ -69,7 +69,7 @@ class RollRates(Results):
         vars(self).update(matrix=pd.DataFrame(square, states, states), counts=None, _notes=())
 
     def tidy(self) -> pd.DataFrame:
-        """A row for each move from a live status: its chance, count and standard error."""
+        """A row for each move from a live status: status, next_status, chance, count, std_error."""
         chances = self.matrix.iloc[:-2].rename_axis(index="status", columns="next_status")
         frame = chances.stack().rename("chance").reset_index()
         if self.counts is None:
@@ -85,13 +85,13 @@ class RollRates(Results):
         if self.counts is not None:
             seen = self.counts.sum(axis=1)
             frame = frame.where(seen > 0, axis=0).assign(transitions=seen)
-        frame = frame.rename_axis("from").reset_index()
+        frame = frame.rename_axis("status").reset_index()
         return Table(frame, "Monthly roll rates", formats, self._notes)
 
     def project(
-        self, months: int = 60, *, start: str = "current", trigger: str | None = None
+        self, months: int = 60, *, status: str = "current", trigger: str | None = None
     ) -> pd.DataFrame:
-        """The chance of each status after each month, for a loan that is now in ``start``.
+        """The chance of each status after each month, for a loan that is now in ``status``.
 
         ``cumulative_default`` is the chance of being in foreclosure, in REO or liquidated, as in
         Tracy and Wright. With a ``trigger`` such as "90+" it is the chance of ever having reached
@@ -105,7 +105,7 @@ class RollRates(Results):
             worst = states.index(_checks.choice("trigger", trigger, states[1:-1]))
             default = np.isin(states, states[worst:-1])
             matrix[default] = np.eye(len(states))[default]
-        now = np.eye(len(states))[states.index(_checks.choice("start", start, states[:-2]))]
+        now = np.eye(len(states))[states.index(_checks.choice("status", status, states[:-2]))]
         shares = np.empty((months + 1, len(states)))
         shares[0] = now
         for month in range(months):

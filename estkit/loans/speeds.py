@@ -27,10 +27,10 @@ def monthly(annual: Floats) -> Floats:
         return -np.expm1(np.log1p(-annual) / 12)
 
 
-def annual(each_month: Floats) -> Floats:
-    """The inverse of ``monthly``."""
+def annual(each_period: Floats, period_months: int = 1) -> Floats:
+    """The inverse of ``monthly``, for periods of any length."""
     with np.errstate(divide="ignore"):
-        return -np.expm1(12 * np.log1p(-each_month))
+        return -np.expm1(12 / period_months * np.log1p(-each_period))
 
 
 def psa_curve(psa: Any, month: NDArray[Any]) -> Floats:

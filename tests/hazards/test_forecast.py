@@ -193,7 +193,7 @@ def test_bands_agree_with_forecasts_from_moved_coefficients(loans, targets):
     ]
     assert_allclose(errors, np.sqrt(np.square(moves).sum(axis=0)), rtol=2e-3, atol=1e-8)
     curve = result.tidy().iloc[5]
-    assert curve["upper"] - curve["lower"] == pytest.approx(
+    assert curve["default_upper"] - curve["default_lower"] == pytest.approx(
         3.92 * curve["default_std_error"], rel=1e-3
     )
     assert len(result.plot(group=1).lines) == 4 and "relative_change" in repr(result)

@@ -29,8 +29,8 @@ def test_constant_hazards_give_the_closed_form(link):
         alive, share = 0.975, 0.2
     else:
         alive, share = 0.98 * 0.995, np.log(0.995) / np.log(0.98 * 0.995)
-    assert_allclose(table["survival"], alive ** table["period"])
-    assert_allclose(table["cumulative_default"], share * (1 - alive ** table["period"]))
+    assert_allclose(table["survival"], alive ** table["months"])
+    assert_allclose(table["cumulative_default"], share * (1 - alive ** table["months"]))
     assert result.plot_hazard("prepay").lines[0].get_ydata()[0] == pytest.approx(
         100 - 100 * 0.98**12
     )

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from estkit import EstkitWarning, InputError
-from estkit.hazards import HazardModel, build_panel
+from estkit.hazards import HazardModel, build_panel, observed_and_fitted
 
 NAN = np.nan
 
@@ -176,6 +176,10 @@ def test_a_quarterly_panel_passes_its_period_to_the_hazard():
     history = pd.DataFrame({"loan_id": [1, 1, 2], "period": [1, 2, 1], "prepay": [0, 1, 0]})
     fit = HazardModel(build_panel(history.assign(default=0), period_months=3), "prepay ~ 1").fit()
     assert fit.period_months == 3 and fit.predict(history)[0] == pytest.approx(1 / 3)
+    check = observed_and_fitted(fit, history.assign(kind=["a", None, "a"]), by="kind")
+    assert check.dropped == {"kind": 1}
+    with pytest.raises(InputError, match="cannot be compared"):
+        observed_and_fitted(fit, build_panel(history.assign(default=0)), by="period")
 
 
 def test_a_window_does_not_shorten_the_months_current():
