@@ -1,6 +1,7 @@
 """The grid over index, short rate and coupon, and the backward sweep on it."""
 
-from dataclasses import dataclass
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -36,6 +37,12 @@ class Lattice:
     steps: int
 
 
+class Stop:
+    """Set once no one waits for the solves. Unlike an Event, it can be sent to a cluster."""
+
+    requested = False
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A loan in a market. A lagging ``index`` has its level set."""
@@ -44,6 +51,7 @@ class Problem:
     rates: CoxIngersollRoss
     index: PartialAdjustment | TreasuryIndex
     mortgage_spread: float
+    stop: Stop = field(default_factory=Stop)
 
     @property
     def first_reset(self) -> int:
@@ -136,7 +144,8 @@ def stencils(nodes: Floats, points: Floats) -> tuple[NDArray[np.intp], Floats]:
     points = np.clip(points, nodes[0], nodes[-1])
     start = np.clip(np.searchsorted(nodes, points) - 2, 0, len(nodes) - STENCIL)
     gaps = points[..., None] - nodes[start[..., None] + np.arange(STENCIL)]
-    others = np.where(np.eye(STENCIL), 1.0, gaps[..., None, :]).prod(axis=-1)
+    a, b, c, d = np.moveaxis(gaps, -1, 0)
+    others = np.stack([b * c * d, a * c * d, a * b * d, a * b * c], axis=-1)
     return start, others * _stencil_scales(nodes)[start]
 
 
@@ -184,6 +193,8 @@ def solve(problem: Problem, claim: tuple[Lattice, Prepayment]) -> Floats:
     prepaid = None
     later, later_coupons = np.zeros((planes, rates, widest)), lattice.coupons
     for month in range(contract.term, 0, -1):
+        if problem.stop.requested:
+            raise CancelledError
         coupons = lattice.coupons if month > problem.first_reset else initial
         if callable(prepayment):
             prepaid = _speeds(prepayment, month, coupons, lattice.rates, mortgage_rate)

@@ -74,7 +74,7 @@ class PDEValuation(Results):
     _notes: list[str]
 
     def tidy(self) -> pd.DataFrame:
-        """One row for each short rate."""
+        """One row for each ``short_rate``, with a column for each attribute."""
         return self._across_rates.copy()
 
     def summary(self) -> Table:
@@ -123,7 +123,11 @@ def value_by_pde(
     if prepayment is not None:
         claims.insert(0, (fine, None))
     with Pool(workers, problem) as pool:
-        solutions = pool.map(solve, claims, "Finite differences")
+        try:
+            solutions = pool.map(solve, claims, "Finite differences")
+        finally:
+            # Leaving the pool waits for its threads, which Ctrl-C does not reach.
+            problem.stop.requested = True
     figures = np.array(
         [
             value_and_duration(lattice, values, points, shift, 1.0 if rule == "optimal" else np.inf)

@@ -1,5 +1,7 @@
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import lru_cache
+from threading import Event
 
 import numpy as np
 import pytest
@@ -138,6 +140,30 @@ def test_workers_do_not_change_the_result():
     assert one.value == one.tidy()["value"][5]
     assert "Optimal prepayment" in repr(one)
     assert len(one.plot().lines[0].get_xdata()) == 11
+
+
+def test_ctrl_c_ends_the_running_solves(monkeypatch):
+    started, interrupted, ages = Event(), Event(), []
+
+    def held_up(state):
+        ages.append(state.age)
+        started.set()
+        interrupted.wait(30)
+        return 0.01
+
+    def ctrl_c(future):
+        started.wait(30)
+        raise KeyboardInterrupt
+
+    def release_and_wait(executor, *_):
+        interrupted.set()
+        executor.shutdown()
+
+    monkeypatch.setattr(Future, "result", ctrl_c)
+    monkeypatch.setattr(ThreadPoolExecutor, "__exit__", release_and_wait)
+    with pytest.raises(KeyboardInterrupt):
+        value_by_pde(PLAIN, RATES, prepayment=held_up, grid=SMALL, workers=2)
+    assert set(ages) == {360}
 
 
 @pytest.mark.parametrize(
