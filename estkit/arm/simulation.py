@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any, Self
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pandas as pd
 
 from estkit import _checks, _random
 from estkit._checks import Floats
-from estkit._parallel import Workers
+from estkit._parallel import Workers, thread_count
 from estkit.arm._markets import Index, IndexPaths, Market, RateModel, market_of, with_known_past
 from estkit.arm._scenarios import Scenario, path_values
 from estkit.arm.prepayment import MORTGAGE_SPREAD, PrepaymentCurve, PrepaymentFunction
@@ -19,6 +21,7 @@ from estkit.errors import InputError
 from estkit.loans.contract import Contract
 from estkit.rates import brownian
 from estkit.rates.indexes import TreasuryIndex
+from estkit.rates.lognormal import LognormalRates
 
 MAX_SWEEP_POINTS = 1000
 _PARTS = ("contract", "rates", "index", "prepayment")
@@ -27,6 +30,8 @@ _NO_PREPAYMENT = PrepaymentCurve(min_cpr=0, max_cpr=0)
 # For each kind of spread: its column in a scenario, its range, and the reach of one pass.
 _SPREADS = {"relative_spread": (0, 0.0, 10.0, 0.2), "spread": (1, -0.5, 0.5, 0.015)}
 _LADDER = np.cos(np.pi * np.arange(7) / 6)
+# The shocks that some simulation still holds, so that a changed copy need not draw them again.
+_DRAWN: WeakValueDictionary[tuple[Any, ...], Floats] = WeakValueDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +86,11 @@ class ARMSimulation:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if isinstance(self.rates, LognormalRates) and self.mortgage_spread != MORTGAGE_SPREAD:
+            raise InputError(
+                "mortgage_spread has no effect under LognormalRates. Leave it out, and set their "
+                "refinancing_rate."
+            )
         self._scenario()
 
     @cached_property
@@ -89,8 +99,13 @@ class ARMSimulation:
 
     @cached_property
     def _shocks(self) -> Floats:
-        steps = self.contract.term + 1
-        return brownian.brownian_shocks(self.paths, steps, self._market.motions, self.rng)
+        key = (self.paths, self.contract.term + 1, self._market.motions, self.rng)
+        if (shocks := _DRAWN.get(key)) is None:
+            # Drawing them here costs less than fetching them from an executor or a cluster.
+            local = self.workers is None or isinstance(self.workers, Integral)
+            threads = thread_count(self.workers) if local else 1
+            shocks = _DRAWN[key] = brownian.brownian_shocks(*key, threads=threads)
+        return shocks
 
     def _scenario(self, market: Market | None = None, spreads: Floats | None = None) -> Scenario:
         market = market or self._market
@@ -225,7 +240,9 @@ class ARMSimulation:
         changes: dict[str, dict[str, Any]] = {}
         for term, value in point.items():
             part, name = self._owner(term)
-            changes.setdefault(part, {})[name] = value
+            if name in changes.setdefault(part, {}):
+                raise InputError(f"terms has {name} twice. Keep one.")
+            changes[part][name] = value
         own = changes.pop("", {})
         parts = {part: replace(getattr(self, part), **new) for part, new in changes.items()}
         return replace(self, **own, **parts)

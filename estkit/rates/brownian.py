@@ -7,6 +7,7 @@ import numpy as np
 from estkit import _checks, _random
 from estkit._checks import Floats
 from estkit._limits import MAX_ARRAY_VALUES, MAX_PATHS
+from estkit._parallel import Pool, chunks
 from estkit._random import Rng
 from estkit.errors import InputError
 
@@ -16,6 +17,7 @@ BLOCK = 16
 BATCHES = 8
 # Components of each motion that get Sobol points. Later ones carry too little variance to gain.
 _SOBOL_COMPONENTS = 32
+_BLOCKS_AT_ONCE = 8
 
 
 def checked_paths(paths: int) -> int:
@@ -45,7 +47,7 @@ def _components(steps: int) -> Floats:
     return shocks * np.sign(peaks)
 
 
-def brownian_shocks(paths: int, steps: int, motions: int, rng: Rng) -> Floats:
+def brownian_shocks(paths: int, steps: int, motions: int, rng: Rng, *, threads: int = 1) -> Floats:
     """Independent standard normal steps, shaped (motions, blocks, steps, BLOCK).
 
     The paths form BATCHES equal runs, independent of each other. The first motion gets the best
@@ -56,22 +58,32 @@ def brownian_shocks(paths: int, steps: int, motions: int, rng: Rng) -> Floats:
         most = MAX_ARRAY_VALUES // (steps * motions)
         raise InputError(f"paths is {paths:,}, but {steps} steps allow at most {most:,}.")
     components = _components(steps)
-    size, leading = paths // BATCHES, components.shape[1]
+    shocks = np.empty((motions, BATCHES, paths // BATCHES // BLOCK, steps, BLOCK))
+    with Pool(threads, (shocks, components, seed)) as pool:
+        pool.map(_draw_batch, range(BATCHES))
+    return shocks.reshape(motions, -1, steps, BLOCK)
+
+
+def _draw_batch(shared: tuple[Floats, Floats, int], batch: int) -> None:
+    """Fill one batch with plain normals, and then put Sobol points on their leading components."""
+    shocks, components, seed = shared
+    motions, _, count, steps, _ = shocks.shape
+    size, leading = count * BLOCK, components.shape[1]
     # Order the dimensions by component, with the later motions counted as less important.
     importance = np.arange(1.0, leading + 1) * 4.0 ** np.arange(motions)[:, None]
     dimensions = np.argsort(np.argsort(importance.ravel(), kind="stable")).reshape(motions, leading)
-    shocks = np.empty((motions, BATCHES, size // BLOCK, steps, BLOCK))
-    for batch in range(BATCHES):
-        generator = _random.generator(seed, batch)
-        sobol = _random.sobol_normals(size, motions * leading, generator)
-        for motion in range(motions):
-            walk = generator.standard_normal((size, steps))
+    generator = _random.generator(seed, batch)
+    sobol = _random.sobol_normals(size, motions * leading, generator)
+    for blocks, own in zip(shocks[:, batch], dimensions, strict=True):
+        # Each block is drawn path by path where it will lie, and is turned while in the cache.
+        drawn = generator.standard_normal(out=blocks.reshape(count, BLOCK, steps))
+        mean = drawn.mean(axis=(0, 1))
+        points = sobol[:, own].reshape(count, BLOCK, leading).transpose(0, 2, 1)
+        for part in chunks(count, _BLOCKS_AT_ONCE):
             # Centred and rescaled, each is still standard normal but adds no first-order error.
-            walk -= walk.mean(axis=0)
-            walk *= np.sqrt(size / (size - 1))
-            walk += (sobol[:, dimensions[motion]] - walk @ components) @ components.T
-            shocks[motion, batch] = walk.reshape(-1, BLOCK, steps).transpose(0, 2, 1)
-    return shocks.reshape(motions, -1, steps, BLOCK)
+            centred = (drawn[part] - mean).transpose(0, 2, 1)
+            walk = np.multiply(centred, np.sqrt(size / (size - 1)), out=blocks[part])
+            walk += components @ (points[part] - components.T @ walk)
 
 
 def by_path(blocked: Floats) -> Floats:

@@ -1,4 +1,5 @@
 import pickle
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -182,6 +183,16 @@ def test_workers_and_pickling_do_not_change_the_result():
     assert pickle.loads(pickle.dumps(LOAN._scenario())).contract == CAPPED
 
 
+def test_copies_share_their_shocks_for_as_long_as_one_is_kept():
+    loan = replace(LOAN, paths=128, rng=77, workers=3)
+    shocks = weakref.ref(loan._shocks)
+    assert np.array_equal(shocks(), brownian.brownian_shocks(128, 181, 2, 77))
+    assert loan.bound()._shocks is shocks()
+    assert not np.array_equal(replace(loan, rng=78)._shocks, shocks())
+    del loan
+    assert shocks() is None
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -198,6 +209,8 @@ def test_workers_and_pickling_do_not_change_the_result():
         (lambda: LOAN.implied_spread(np.nan), "finite"),
         (lambda: LOAN.sweep({"marign": [0.01]}), "must be one of"),
         (lambda: LOAN.sweep({"margin": [0.01], "trend": [0, 0.01]}), "lists of one length"),
+        (lambda: LOAN.sweep({"margin": [0.01], "contract.margin": [0.02]}), "margin twice"),
+        (lambda: LOAN.sweep({"mortgage_spread": [0.01, 0.02]}), "no effect"),
         (lambda: LOAN.sweep({}), "lists of one length"),
         (lambda: LOAN.bound().unbound(), "no unbound companion"),
         (lambda: PrepaymentCurve(min_cpr=0.5), "above the max_cpr"),
