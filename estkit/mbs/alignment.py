@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from estkit import _checks
 from estkit.errors import InputError
-from estkit.mbs.calendar import Days
+from estkit.mbs.calendar import Days, month_ends
 from estkit.mbs.contracts import optional_numbers
 from estkit.mbs.panel import trade_days
 
@@ -55,7 +56,22 @@ def by_period(name: str, series: pd.Series, frequency: str, how: str) -> pd.Seri
         allowed = max(round(spacing), _LONGEST_CLOSURE)
     gaps = pd.DataFrame({"since": since, "until": until}).groupby(period).min()
     covered = (gaps["until"] <= allowed) & ((how == "last") | (gaps["since"] <= allowed))
+    if how == "sum":
+        covered &= ~covered.index.isin(_skipped_months(days, spacing) // length)
     return values.groupby(period).agg(how).where(covered)
+
+
+def _skipped_months(days: Days, spacing: float) -> NDArray[np.int64]:
+    """The months of the first and the last observation that each hole in a series lacks."""
+    if spacing >= 28:
+        dated, step = days.astype("M8[M]"), round(spacing / _MONTH)
+        longest = step
+    else:
+        dated, step = days, round(spacing)
+        longest = max(3 * step // 2, _LONGEST_CLOSURE + 1)
+    holes = np.flatnonzero(np.diff(dated).astype(np.int64) > longest)
+    lacking = np.append(dated[holes] + step, dated[holes + 1] - step)
+    return lacking.astype("M8[M]").astype(np.int64)
 
 
 def align(
@@ -65,5 +81,5 @@ def align(
     columns = {n: by_period(n, s, frequency, aggregate.get(n, "last")) for n, s in data.items()}
     frame = pd.DataFrame(columns)
     periods = np.arange(frame.index.min(), frame.index.max() + 1)
-    ends = ((periods + 1) * MONTHS_A_PERIOD[frequency]).astype("M8[M]").astype("M8[D]") - 1
+    ends = month_ends(((periods + 1) * MONTHS_A_PERIOD[frequency] - 1).astype("M8[M]"))
     return frame.reindex(periods).set_axis(pd.DatetimeIndex(ends.astype("M8[ns]"), name="date"))

@@ -1,5 +1,6 @@
 """Time-series regressions of factors, with lags and Newey-West errors."""
 
+import ast
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -34,7 +35,8 @@ def _growth(series: pd.Series, periods: int = 1) -> pd.Series:
 
 # Sums of squares of larger values overflow.
 _LARGEST = 1e50
-_FUNCTIONS = {"lag": _lag, "change": _change, "growth": _growth, "log": np.log, "np": np}
+_BACKWARD = {"lag": _lag, "change": _change, "growth": _growth}
+_FUNCTIONS = {**_BACKWARD, "log": np.log, "np": np}
 
 
 def _newey_west(outcome: Any, design: Any, lags: int) -> Any:
@@ -50,20 +52,48 @@ def error_of_mean(values: Floats) -> float:
     return float(_newey_west(values, np.ones(len(values)), newey_west_lags(len(values))).bse[0])
 
 
+def _undecided(node: ast.AST, table: pd.DataFrame) -> pd.Series:
+    """The periods in which an expression compares a missing value, which would pass for False."""
+    import patsy.builtins
+
+    def value(part: ast.AST) -> Any:
+        return patsy.EvalEnvironment([table, _FUNCTIONS, vars(patsy.builtins)]).eval(
+            ast.unparse(part)
+        )
+
+    found = pd.Series(False, table.index)
+    for child in ast.iter_child_nodes(node):
+        found |= _undecided(child, table)
+    if isinstance(node, ast.Compare):
+        for side in (node.left, *node.comparators):
+            found |= pd.isna(value(side))
+    elif isinstance(node, ast.Call) and (name := ast.unparse(node.func)) in _BACKWARD:
+        periods = map(value, [*node.args[1:], *(keyword.value for keyword in node.keywords)])
+        earlier = found.shift(next(periods, 1), fill_value=True)
+        return earlier if name == "lag" else found | earlier
+    return found
+
+
 def _matrices(formula: str, table: pd.DataFrame, known: list[str]) -> tuple[pd.DataFrame, ...]:
     """The outcome and the regressors of every period, with NaN where one is missing."""
     import patsy
 
     try:
         with np.errstate(all="ignore"):
-            return patsy.dmatrices(
+            matrices = patsy.dmatrices(
                 formula,
                 table,
                 patsy.EvalEnvironment([_FUNCTIONS]),
                 NA_action=patsy.NAAction(NA_types=[]),
                 return_type="dataframe",
             )
-    except (patsy.PatsyError, SyntaxError) as error:
+            for matrix in matrices:
+                for term, columns in matrix.design_info.term_slices.items():
+                    for factor in term.factors:
+                        undecided = _undecided(ast.parse(factor.code, mode="eval"), table)
+                        matrix.iloc[undecided.to_numpy(), columns] = np.nan
+            return matrices
+    except (patsy.PatsyError, SyntaxError, NameError, ValueError) as error:
         raise InputError(
             f"The formula cannot be evaluated: {str(error).splitlines()[0].rstrip('.')}. The "
             f"series are {', '.join(known)}; the functions are lag, change, growth and log."
@@ -86,7 +116,8 @@ class FactorRegression:
     aggregate
         A period takes each series' last value, unless this maps the name to "mean" or "sum".
     start, end
-        The first and last month of the sample, like "2000-01". Lags reach back before it.
+        The first and last month of the sample, like "2000-01", or whole years. Lags reach back
+        before it.
     """
 
     def __init__(
@@ -99,8 +130,10 @@ class FactorRegression:
         start: Any = None,
         end: Any = None,
     ) -> None:
-        self.formula = _checks.instance("formula", formula, str)
-        self.frequency = _checks.choice("frequency", frequency, alignment.MONTHS_A_PERIOD)
+        from estkit.hazards.panel import window
+
+        self._formula = _checks.instance("formula", formula, str)
+        self._frequency = _checks.choice("frequency", frequency, alignment.MONTHS_A_PERIOD)
         series: Any = data
         if isinstance(series, pd.DataFrame):
             series = series.set_index("date") if "date" in _checks.frame("data", series) else series
@@ -123,15 +156,14 @@ class FactorRegression:
         outcome, design = _matrices(formula, table, known)
         if outcome.shape[1] != 1 or design.shape[1] == 0:
             raise InputError("The formula needs one series left of the ~, and terms right of it.")
-        rows = pd.concat([outcome, design], axis=1)
-        for name, limit, keep in (("start", start, np.greater_equal), ("end", end, np.less_equal)):
-            if limit is not None:
-                month = np.datetime64(_checks.date(name, limit), "M")
-                rows = rows[keep(rows.index.to_numpy().astype("M8[M]"), month)]
+        first, last = window(start, end)
+        month = table.index.to_numpy().astype("M8[M]").astype(np.int64)
+        rows = pd.concat([outcome, design], axis=1)[(month >= first) & (month <= last)]
         self._rows, self._notes = _complete_rows(rows)
 
     def __repr__(self) -> str:
-        return f"FactorRegression({self.formula!r}, {len(self._rows):,} {self.frequency} periods)"
+        periods = f"{len(self._rows):,} {self._frequency} periods"
+        return f"FactorRegression({self._formula!r}, {periods})"
 
     def fit(self, *, lags: int | None = None) -> "FactorRegressionResults":
         """Estimate, with Newey-West errors over ``lags`` periods: by default 4 (n/100)^(2/9)."""
@@ -142,7 +174,7 @@ class FactorRegression:
         fit = _newey_west(self._rows.iloc[:, 0], self._rows.iloc[:, 1:], lags)
         days = self._rows.index
         sample = (
-            f"{count:,} {self.frequency} periods, {days[0]:%Y-%m} to {days[-1]:%Y-%m}. Adjusted "
+            f"{count:,} {self._frequency} periods, {days[0]:%Y-%m} to {days[-1]:%Y-%m}. Adjusted "
             f"R² {fit.rsquared_adj:.4f}. Newey-West errors with {lags} lags."
         )
         return FactorRegressionResults(

@@ -124,6 +124,41 @@ def test_a_period_that_is_partly_covered_is_left_out(name, span, options, months
     assert months in repr(FactorRegression(data, "spread ~ x", **options).fit())
 
 
+@pytest.mark.parametrize(
+    ("name", "hole", "frequency", "lost"),
+    [
+        ("weekly", ("2005-03-09", "2005-03-09"), "monthly", ["2005-03"]),
+        ("weekly", ("2005-08-31", "2005-08-31"), "monthly", ["2005-08"]),
+        ("daily", ("2005-03-07", "2005-03-18"), "monthly", ["2005-03"]),
+        ("daily", ("2005-03-25", "2005-03-28"), "monthly", []),
+        ("monthly", ("2005-02", "2005-02"), "quarterly", ["2005-03"]),
+    ],
+)
+def test_a_sum_that_lacks_an_observation_is_left_out(name, hole, frequency, lost):
+    def months(x):
+        data, options = {**DATA, "x": x}, {"frequency": frequency, "aggregate": {"x": "sum"}}
+        return FactorRegression(data, "spread ~ x", **options).fit().data.index.strftime("%Y-%m")
+
+    whole = DATA[name]
+    assert list(months(whole).difference(months(whole.drop(whole[slice(*hole)].index)))) == lost
+
+
+@pytest.mark.parametrize(
+    ("term", "lag"),
+    [("I(x > 50)", 0), ("np.where(x > 50, 1, 0)", 0), ("lag(1 * (x > 50), periods=2)", 2)],
+)
+def test_a_comparison_with_a_missing_value_is_missing(term, lag):
+    x = DATA["monthly"]["2005":] - DATA["monthly"]["2005":].median() + 50
+    fit = FactorRegression({**DATA, "x": x}, f"spread ~ {term}").fit(lags=2)
+    dummy = (x.resample("ME").last() > 50).astype(float).shift(lag)
+    assert_agrees(fit, DATA["spread"].resample("ME").last(), [dummy], 2)
+
+
+def test_a_year_stands_for_all_of_it():
+    fit = FactorRegression(DATA, "spread ~ monthly", start="2003", end="2005").fit()
+    assert "36 monthly periods, 2003-01 to 2005-12" in repr(fit)
+
+
 def test_any_kind_of_date_index_in_any_order_gives_the_same_fit():
     monthly = DATA["monthly"]
     expected = FactorRegression(DATA, "spread ~ monthly").fit().params
@@ -142,6 +177,7 @@ def test_any_kind_of_date_index_in_any_order_gives_the_same_fit():
         ({}, "spread ~ vix", {}, "'vix' is not defined"),
         ({}, "spread ~ (daily", {}, "cannot be evaluated"),
         ({}, "daily", {}, "cannot be evaluated"),
+        ({"x": DATA["monthly"]["2005":] // 5}, "spread ~ C(x)", {}, "cannot be evaluated"),
         ({}, "a ~ b", {}, "names none"),
         ({}, "spread + daily ~ weekly", {}, "one series left"),
         ({}, "spread ~ lag(daily, -1)", {}, "periods is -1"),
