@@ -1,4 +1,4 @@
-"""US bond-market business days, TBA settlement days and Fannie Mae payment days."""
+"""US bond-market business days, TBA settlement days and payment days."""
 
 from functools import cache
 
@@ -10,6 +10,8 @@ from estkit.errors import InputError
 Days = NDArray[np.datetime64]
 
 FIRST_YEAR, LAST_YEAR = 1970, 2100
+# Fannie Mae pays on the 25th of the next month.
+FANNIE_DELAY = 24
 # The day of each month on which SIFMA's Class A (30-year) TBAs settle, from its published calendar.
 _CLASS_A_DAYS = {
     2017: (18, 13, 13, 12, 11, 13, 13, 14, 13, 12, 13, 13),
@@ -72,6 +74,7 @@ def month_ends(months: Days) -> Days:
     return (months.astype("M8[M]") + 1).astype("M8[D]") - 1
 
 
-def payment_days(months: Days) -> Days:
-    """When each month's cash flow is paid: the 25th of the next month, or the next business day."""
-    return add_business_days(month_ends(months) + 25, 0)
+def payment_days(months: Days, delay: int | NDArray[np.int64] = FANNIE_DELAY) -> Days:
+    """When each month's cash flow is paid: after an actual ``delay``, on a business day."""
+    later, day = np.divmod(delay, 30)
+    return add_business_days(month_ends(months.astype("M8[M]") + later) + 1 + day, 0)

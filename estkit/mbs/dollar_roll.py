@@ -62,11 +62,10 @@ class Legs:
         self.invested = rolls["front_price"] + self.front_accrued
         self.remaining = self.left * (rolls["back_price"] + self.back_accrued)
         self.term = (back - front).astype(np.float64) / 360
-        later, day = np.divmod(rolls["delay"][:, None], 30)
-        due = yields.first_of_month(front[:, None], month + 1 + later) + day
+        accruing = front.astype("M8[M]")[:, None] + month
+        paid = calendar.payment_days(accruing, rolls["delay"][:, None])
         # From the back settlement to each payment: negative for one that has already come.
-        self.wait = (calendar.add_business_days(due, 0) - back[:, None]).astype(np.float64) / 360
-        self.wait *= forgone
+        self.wait = forgone * (paid - back[:, None]).astype(np.float64) / 360
 
     def payments(self, rate: Floats) -> Floats:
         """The value at the back settlement of the payments that the roll gives up."""
@@ -247,7 +246,7 @@ class DollarRollResults(Results):
             )
         return Table(frame, "Dollar roll", _FORMATS, notes)
 
-    def breakdown(self, roll: int = 0) -> Table:
+    def breakdown(self, *, roll: int = 0) -> Table:
         """Rolling against holding for one roll, in units of the pool's balance.
 
         Cash earns the financing rate, or the break-even rate if none was given.

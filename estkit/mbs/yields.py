@@ -16,8 +16,8 @@ from estkit.mbs.panel import trade_days
 
 # Days from the end of the month in which interest accrues to its payment.
 DELAYS = {
-    "fannie": 24,
-    "umbs": 24,
+    "fannie": calendar.FANNIE_DELAY,
+    "umbs": calendar.FANNIE_DELAY,
     "freddie-gold": 14,
     "freddie-non-gold": 44,
     "ginnie-i": 14,

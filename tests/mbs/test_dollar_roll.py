@@ -125,7 +125,7 @@ def test_faster_prepayments_lower_the_rate_of_premiums_and_raise_that_of_discoun
         (lambda: roll().analyze(), "exactly one"),
         (lambda: roll(back=30.25).analyze(cpr=0.1), "Check the prices"),
         (lambda: roll().analyze(cpr=np.zeros(100_001)), "limit"),
-        (lambda: roll().analyze(psa=100).breakdown(1), "roll is 1"),
+        (lambda: roll().analyze(psa=100).breakdown(roll=1), "roll is 1"),
         (lambda: roll().implied_speed(5.3), "write 0.053"),
         (lambda: roll().implied_speed(None), "numeric"),
     ],
