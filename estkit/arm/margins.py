@@ -170,11 +170,12 @@ class MarginModel:
         _checks.choice("errors", errors, ("robust", "plain"))
         _checks.choice("outcome", outcome, ("margin", "initial_rate"))
         values = _values(_checks.frame("loans", self._loans, [outcome]), outcome)
-        kept, dropped = np.ones(len(values), dtype=bool), {}
+        kept = np.ones(len(values), dtype=bool)
+        dropped: dict[str, int] = {}
 
         def drop(reason: str, rows: np.ndarray) -> None:
             if count := int((rows & kept).sum()):
-                dropped[reason] = count
+                dropped[reason] = dropped.get(reason, 0) + count
                 kept[rows] = False
 
         for reason, rows in [*self._out_of_scope, *self._unusable]:

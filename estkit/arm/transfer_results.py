@@ -122,7 +122,7 @@ class RiskPremiumResults(Results):
     _notes: Sequence[str]
 
     def tidy(self) -> pd.DataFrame:
-        """One row a loan."""
+        """One row a loan: loan_id, fixed_period, balance, rate, risk_premium and std_error."""
         return self._loans.copy()
 
     def summary(self) -> Table:

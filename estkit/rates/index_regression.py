@@ -29,13 +29,16 @@ _MONTHS = [
 
 @dataclass(frozen=True, eq=False, repr=False)
 class IndexRegressionResults(Results):
-    """Estimates in decimals, with the fit's ``diagnostics`` and the method in ``description``."""
+    """Estimates in decimals, by term.
+
+    ``diagnostics`` has rsquared, breusch_pagan, breusch_pagan_p, durbin_t and durbin_p.
+    """
 
     params: pd.Series
     bse: pd.Series
     diagnostics: pd.Series
     nobs: int
-    description: str
+    _method: str
     _series: pd.DataFrame
 
     @property
@@ -62,7 +65,7 @@ class IndexRegressionResults(Results):
     def summary(self) -> Table:
         tests, months = self.diagnostics, self._series.index
         notes = [
-            f"{self.description}; {self.nobs} months to {months[-1]}; R² {tests['rsquared']:.3f}.",
+            f"{self._method}; {self.nobs} months to {months[-1]}; R² {tests['rsquared']:.3f}.",
             f"Breusch-Pagan χ² {tests['breusch_pagan']:.1f} (p {tests['breusch_pagan_p']:.3f}); "
             f"Durbin's t for AR(1) errors {tests['durbin_t']:.2f} (p {tests['durbin_p']:.3f}).",
         ]
