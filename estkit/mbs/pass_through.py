@@ -75,11 +75,15 @@ class PassThrough:
                 f"wac is {pools['wac'][below][0]:.3%}, below the {pools['coupon'][below][0]:.3%} "
                 "coupon. The WAC is the gross rate: the coupon plus fees."
             )
+        # A default age stays unset, so that a copy with another WAM gets its own.
+        if self.age is None:
+            del columns["age"]
         for name, values in columns.items():
             object.__setattr__(self, name, values.copy() if values.ndim else values.item())
 
     def _columns(self) -> dict[str, NDArray[Any]]:
-        return {entry.name: np.asarray(getattr(self, entry.name)) for entry in fields(self)}
+        columns = {entry.name: np.asarray(getattr(self, entry.name)) for entry in fields(self)}
+        return columns | {"age": np.asarray(checked_age(self.age, columns["wam"]))}
 
     def cash_flows(
         self,

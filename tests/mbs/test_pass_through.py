@@ -1,5 +1,7 @@
 """SF-n is a page of SIFMA's Standard Formulas (1999)."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -267,3 +269,10 @@ def test_a_stated_delay_draws_a_warning():
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_copy_with_another_wam_gets_its_own_default_age():
+    seasoned = replace(PassThrough(0.05, 0.055, 360), wam=300)
+    first = seasoned.cash_flows(psa=100).iloc[0]
+    smm = first["prepayment"] / (100 - first["scheduled_principal"])
+    assert 1 - (1 - smm) ** 12 == pytest.approx(0.06)
