@@ -48,7 +48,9 @@ def application() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name, module in command_modules().items():
-        app.command(name)(guarding_files(module.command))
+        # Left to itself, Typer cuts each summary off at the end of its line.
+        summary = module.command.__doc__ and module.command.__doc__.splitlines()[0]
+        app.command(name, short_help=summary)(guarding_files(module.command))
     return app
 
 

@@ -20,16 +20,18 @@ Filters = Annotated[
         help="A paper's sample, such as lucas-willen-wilson, or one restriction, such as 30-year.",
     ),
 ]
-Start = Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The first month to keep.")]
-End = Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The last month to keep.")]
 
 
-def pairs(option: str, texts: list[str] | None, value_is: str = "VALUE") -> dict[str, str]:
+def pairs(
+    option: str, texts: list[str] | None, value_is: str = "HEADER", key_is: str = "NAME"
+) -> dict[str, str]:
     """The values of a repeated ``KEY=VALUE`` option."""
     found: dict[str, str] = {}
     for text in texts or []:
         key, _, value = (part.strip() for part in text.partition("="))
         if not key or not value or key in found:
-            raise InputError(f"{option} is {text!r}. Write NAME={value_is}, and each NAME once.")
+            raise InputError(
+                f"{option} is {text!r}. Write {key_is}={value_is}, and each {key_is} once."
+            )
         found[key] = value
     return found

@@ -1,5 +1,6 @@
 """Options that several commands share, and the one way they print a result."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,6 +24,17 @@ def _checked_output(path: Path | None) -> Path | None:
     return path
 
 
+def _checked_month(month: str | None) -> str | None:
+    """A month, or a year, which stands for all of its months."""
+    if month is not None and not re.fullmatch(r"[0-9]{4}(-(0[1-9]|1[0-2]))?", month):
+        raise typer.BadParameter(f"{month!r:.60} is not a month. Write it like 2023-06.")
+    return month
+
+
+def _month_option(help: str) -> Any:
+    return typer.Option(metavar="YYYY-MM", callback=_checked_month, help=help)
+
+
 def table_option(name: str, help: str) -> Any:
     """An option that names a file to write a table to."""
     return typer.Option(name, metavar="FILE", callback=_checked_output, help=help)
@@ -33,6 +45,8 @@ Out = Annotated[
     table_option("--out", "Write the table: .csv, .parquet, .xlsx, .json, .tex, .html or .md."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the table as JSON, rates as decimals.")]
+Start = Annotated[str | None, _month_option("The first month to keep.")]
+End = Annotated[str | None, _month_option("The last month to keep.")]
 Seed = Annotated[int, typer.Option("--seed", help="Seed of the random numbers.")]
 Threads = Annotated[
     int | None, typer.Option("--workers", help="Number of threads. [default: one a core]")
@@ -77,6 +91,21 @@ def rate_option(help: str, *names: str) -> Any:
 def ratio_option(help: str, *names: str) -> Any:
     """An option that takes ``70%`` or ``0.7``, which is too large for a bare rate."""
     return _parsed_option("parse_ratio", "RATIO", help, names)
+
+
+def speed_option(help: str, *names: str) -> Any:
+    """An option that takes ``25%`` or ``0.25``, which as a bare rate would be ambiguous."""
+    return _parsed_option("parse_speed", "RATE", help, names)
+
+
+def multiple_option(help: str, *names: str) -> Any:
+    """An option that takes ``150`` or ``150%`` of a standard curve."""
+    return _parsed_option("parse_multiple", "SPEED", help, names)
+
+
+def amount_option(help: str, *names: str) -> Any:
+    """An option that takes ``1500`` or ``$1,500``."""
+    return _parsed_option("parse_amount", "AMOUNT", help, names)
 
 
 def price_option(help: str, *names: str) -> Any:

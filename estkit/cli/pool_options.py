@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from estkit.cli.options import rate_option
+from estkit.cli.options import amount_option, multiple_option, rate_option, speed_option
 from estkit.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,9 +24,9 @@ Delay = Annotated[
         "freddie-non-gold (44), ginnie-i (14) or ginnie-ii (19).",
     ),
 ]
-Balance = Annotated[float, typer.Option(metavar="AMOUNT", help="Current balance.")]
-Psa = Annotated[float | None, typer.Option(metavar="SPEED", help="Prepayments in PSA, as 150.")]
-Cpr = Annotated[float | None, rate_option("Prepayments as a CPR, such as 8%.")]
+Balance = Annotated[float, amount_option("Current balance.")]
+Psa = Annotated[float | None, multiple_option("Prepayments in PSA, as 150.")]
+Cpr = Annotated[float | None, speed_option("Prepayments as a CPR, such as 8%.")]
 
 
 def date_option(help: str) -> Any:

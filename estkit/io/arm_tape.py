@@ -1,16 +1,18 @@
 """A tape of adjustable-rate loans, one a row."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
+from estkit import _checks
 from estkit._files import PathLike
-from estkit.io.columns import Column, read_columns
+from estkit.io.columns import Column, checked_mapping, renamed, select
+from estkit.io.loan_tables import require_columns, without_score_codes
+from estkit.io.source import Source, load
 
 _optional = partial(Column, required=False)
-_COLUMNS = (
+COLUMNS = (
     _optional("loan_id", "id", ["loan_number", "loan", "id"]),
     Column("balance", "number", ["current_balance", "unpaid_balance", "current_upb", "upb"]),
     Column("rate", "rate", ["current_rate", "note_rate", "current_interest_rate"]),
@@ -36,9 +38,9 @@ _COLUMNS = (
     _optional("ltv", "ratio", ["original_ltv"]),
     _optional("current_ltv", "ratio"),
     _optional("appreciation", "ratio", plausible=(0.01, 5)),
-    _optional("house_price_growth", "rate", plausible=(0.003, 0.25)),
+    _optional("house_price_growth", "rate", plausible=(0.003, 0.25), near_zero=True),
     _optional("credit_score", "number", ["fico", "original_credit_score"]),
-    _optional("spread_at_origination", "rate", ["sato"], plausible=(0.0015, 0.12)),
+    _optional("spread_at_origination", "rate", ["sato"], plausible=(0.0015, 0.12), near_zero=True),
     _optional("documentation", "text"),
     _optional("purpose", "text", ["loan_purpose"]),
     _optional("property_type", "text"),
@@ -50,19 +52,37 @@ _COLUMNS = (
 
 
 def read_arm_tape(
-    path: PathLike, *, units: Mapping[str, str] | None = None, **options: Any
+    path: PathLike,
+    *,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
 ) -> pd.DataFrame:
     """A loan tape for TransferModel, with rates and LTVs as decimals. Other columns are kept.
 
-    ``units`` maps a rate's name to "percent", "bp" or "decimal" where the file does not show it.
-    The other options are read_table's ``sheet``, ``encoding``, ``decimal`` and ``day_first``.
+    ``columns`` maps estkit's names to the file's headers, and ``units`` a rate's name to "percent",
+    "bp" or "decimal", where the file does not show them. The other options are ``read_table``'s.
     """
-    return respelled(read_columns(path, _COLUMNS, units=units, others=True, **options))
+    source = load(path, sheet=sheet, encoding=encoding, decimal=decimal, day_first=day_first)
+    return tape_in(source, COLUMNS, columns, units)
 
 
-def respelled(loans: pd.DataFrame) -> pd.DataFrame:
-    """The loans, with categories such as "Cash-Out" spelled as the hazards have them."""
+def tape_in(
+    source: Source,
+    declared: Sequence[Column],
+    columns: Mapping[str, str] | None,
+    units: Mapping[str, str] | None,
+) -> pd.DataFrame:
+    """The loans, with categories and missing scores as the hazards have them."""
+    for name in checked_mapping("columns", columns):
+        _checks.choice("A name in columns", name, [column.name for column in declared])
+    source = renamed(source, columns)
+    require_columns(source, declared)
+    loans = select(source, declared, units=units, others=True)
     for name in ("documentation", "purpose", "property_type"):
         if name in loans and loans[name].notna().any():
             loans[name] = loans[name].str.lower().str.replace(r"[\s-]+", "_", regex=True)
-    return loans
+    return without_score_codes(loans)

@@ -10,9 +10,10 @@ from estkit._files import PathLike, checked_path
 from estkit.errors import EstkitWarning, InputError
 from estkit.io import labels
 from estkit.io import loan_fields as f
+from estkit.io.columns import checked_mapping
 from estkit.io.dates import months
 from estkit.io.headers import key
-from estkit.io.loan_tables import checked_mapping, read_loan_table
+from estkit.io.loan_tables import read_loan_table, refuse_table_options
 from estkit.io.record_stream import Line, TextFile, stacked
 
 # The files put codes such as 77.777, 555 and 9999 where a value is missing or does not apply.
@@ -87,7 +88,10 @@ def read_arm_terms(
     index_codes: Mapping[str | int, str] | None = None,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
-    **options: Any,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
 ) -> pd.DataFrame:
     """Each loan's or pool's index, margin and other terms.
 
@@ -99,9 +103,13 @@ def read_arm_terms(
     if not isinstance(index_codes, Mapping | None):
         raise InputError(f"index_codes must map codes to names, found {index_codes!r:.60}.")
     file = checked_path("path", path)
-    loans = None if checked_mapping(columns) else _disclosure(TextFile(file))
+    options: dict[str, Any] = {"units": units, "sheet": sheet, "encoding": encoding}
+    options |= {"decimal": decimal, "day_first": day_first}
+    loans = None if checked_mapping("columns", columns) else _disclosure(TextFile(file))
     if loans is None:
-        loans = read_loan_table(file, ["margin", "index"], columns, units, **options)
+        loans = read_loan_table(file, ["margin", "index"], columns=columns, **options)
+    else:
+        refuse_table_options(file, options)
     if "index" not in loans:
         raise InputError(f"{path} has no column Index.")
     names = {_plain_code(code): str(name) for code, name in (index_codes or {}).items()}

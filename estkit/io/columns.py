@@ -1,19 +1,19 @@
 """Declare a file's columns, and get them parsed and checked."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from estkit import _checks
-from estkit._files import PathLike
 from estkit.errors import InputError
 from estkit.io import dates, labels, numeric
 from estkit.io.cells import Cells
+from estkit.io.headers import unit_of
 from estkit.io.inference import inferred
-from estkit.io.source import Source, load
+from estkit.io.source import Source
 
 _PLAUSIBLE = {"rate": numeric.RATE_RANGE, "ratio": numeric.RATIO_RANGE}
 _PARSERS: dict[str, Callable[[Cells], Any]] = {
@@ -22,12 +22,13 @@ _PARSERS: dict[str, Callable[[Cells], Any]] = {
     "integer": numeric.integers,
     "date": dates.dates,
     "month": dates.months,
+    "id": labels.ids,
     "zip": labels.zips,
     "zip3": lambda cells: labels.zips(cells, 3),
     "flag": labels.flags,
     "text": labels.texts,
 }
-KINDS = (*_PLAUSIBLE, "id", *_PARSERS)
+KINDS = (*_PLAUSIBLE, *_PARSERS)
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,8 @@ class Column:
     """A column that a reader wants.
 
     A ``required`` column must be there and, unless ``blanks``, have a value in every row. For a
-    rate or ratio, ``unit`` is the one that the publisher always uses, and ``plausible`` is where
-    the column's largest value can lie as a decimal. ``width`` pads ids with zeros.
+    rate or ratio, ``plausible`` is where the column's largest value can lie as a decimal. One that
+    can stay ``near_zero`` is taken for decimals only beside a column ``rate`` written in them.
     """
 
     name: str
@@ -45,27 +46,61 @@ class Column:
     _: KW_ONLY
     required: bool = True
     blanks: bool = False
-    unit: str | None = None
     plausible: tuple[float, float] | None = None
-    width: int = 0
+    near_zero: bool = False
 
     def __post_init__(self) -> None:
         _checks.choice(f"The kind of {self.name}", self.kind, KINDS)
 
-    def parse(self, cells: Cells, unit: str | None = None) -> Any:
+    def parse(self, cells: Cells, unit: str | None = None, among_decimals: bool = False) -> Any:
         """The cells as this kind of value."""
         values: Any
         if self.kind in _PLAUSIBLE:
-            values = numeric.rates(
-                cells, unit or self.unit, self.plausible or _PLAUSIBLE[self.kind]
-            )
-        elif self.kind == "id":
-            values = labels.ids(cells, self.width)
+            low, high = self.plausible or _PLAUSIBLE[self.kind]
+            if self.near_zero and not among_decimals:
+                low = numeric.NEAR_ZERO_RANGE[0]
+            values = numeric.rates(cells, unit, (low, high))
         else:
             values = _PARSERS[self.kind](cells)
         if self.required and not self.blanks:
             cells.refuse(np.asarray(pd.isna(values)), "needs a value. Fill it or delete the row.")
         return values
+
+
+def checked_mapping(name: str, mapping: Any) -> Mapping[str, str]:
+    """The argument ``columns`` or ``units``, which is empty if it is None."""
+    mapping = {} if mapping is None else mapping
+    if not isinstance(mapping, Mapping) or not all(
+        isinstance(text, str) for pair in mapping.items() for text in pair
+    ):
+        raise InputError(f"{name} must map columns' names to text, found {mapping!r:.60}.")
+    return mapping
+
+
+def checked_units(units: Any, columns: Collection[Column]) -> Mapping[str, str]:
+    """The argument ``units``, which may name only rates and ratios."""
+    rates = [column.name for column in columns if column.kind in _PLAUSIBLE]
+    for name in checked_mapping("units", units):
+        if name not in rates:
+            listed = ", ".join(rates) or "none"
+            raise InputError(f"units names {name!r}, but the rates and ratios are: {listed}.")
+    return units or {}
+
+
+def renamed(source: Source, headers: Any) -> Source:
+    """The source with each mapped header under its new name, and any unit in it kept."""
+    chosen = {}
+    for name, header in checked_mapping("columns", headers).items():
+        cells = source.require(header)
+        unit = unit_of(cells.header)
+        chosen[name] = (cells, replace(cells, header=f"{name} ({unit})" if unit else name))
+    others = [c for c in source.columns if not any(c is old for old, _ in chosen.values())]
+    for name in chosen:
+        if (clash := Source(source.name, others).find(name)) is not None:
+            others = [
+                replace(c, header=f"{c.header}_unmapped") if c is clash else c for c in others
+            ]
+    return replace(source, columns=[new for _, new in chosen.values()] + others)
 
 
 def select(
@@ -75,34 +110,30 @@ def select(
     units: Mapping[str, str] | None = None,
     others: bool = False,
 ) -> pd.DataFrame:
-    """The declared columns of an open file. With ``others``, the rest follow, types inferred."""
-    units = _checks.instance("units", {} if units is None else units, Mapping)  # type: ignore[type-abstract]
-    with_units = [column.name for column in columns if column.kind in _PLAUSIBLE]
-    for name in units:
-        if name not in with_units:
-            raise InputError(f"units names {name!r}, but the rates are: {', '.join(with_units)}.")
-    found = [
-        (column, (source.require if column.required else source.find)(column.name, *column.aliases))
+    """The declared columns under their own names. An optional one that is absent is left out.
+
+    ``units`` maps a rate's name to its unit. With ``others``, the rest follow, types inferred.
+    """
+    units = checked_units(units, columns)
+    found = {
+        column.name: (column, cells)
         for column in columns
-    ]
-    parsed = {c.name: c.parse(cells, units.get(c.name)) for c, cells in found if cells is not None}
+        if (cells := _located(source, column)) is not None
+    }
+    among_decimals = (
+        "rate" in found
+        and any(column.near_zero for column, _ in found.values())
+        and numeric.written_as_decimals(found["rate"][1])
+    )
+    parsed = {
+        name: column.parse(cells, units.get(name), among_decimals)
+        for name, (column, cells) in found.items()
+    }
     for cells in source.columns if others else ():
-        if cells.header not in parsed and not any(cells is taken for _, taken in found):
+        if cells.header not in parsed and not any(cells is taken for _, taken in found.values()):
             parsed[cells.header] = inferred(cells, lenient=True)
     return pd.DataFrame(parsed)
 
 
-def read_columns(
-    path: PathLike,
-    columns: Sequence[Column],
-    *,
-    units: Mapping[str, str] | None = None,
-    others: bool = False,
-    **options: Any,
-) -> pd.DataFrame:
-    """The declared columns under their own names. An optional one that is absent is left out.
-
-    ``units`` maps a rate's name to ``"percent"``, ``"bp"`` or ``"decimal"``. The options are
-    ``sheet``, ``encoding``, ``decimal`` and ``day_first``.
-    """
-    return select(load(path, **options), columns, units=units, others=others)
+def _located(source: Source, column: Column) -> Cells | None:
+    return (source.require if column.required else source.find)(column.name, *column.aliases)

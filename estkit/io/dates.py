@@ -90,6 +90,13 @@ def _is_monthly(years: set[int], firsts: set[int], months: set[int]) -> bool:
     return firsts == {1} and len(months) >= 6 and len(years) > 1
 
 
+def _monthly_order(parts: list[_Parts]) -> bool | None:
+    """Whether the day comes first, if one order makes the dates monthly."""
+    years, firsts, seconds = ({p[k] or 0 for p in parts} for k in range(3))
+    monthly = _is_monthly(years, firsts, seconds) or _is_monthly(years, seconds, firsts)
+    return firsts == {1} if monthly else None
+
+
 def _day_first(cells: Cells, parts: list[_Parts | None]) -> bool:
     """Whether the day comes first in dates like 01/02/2024."""
     if cells.conventions.day_first is not None:
@@ -116,9 +123,13 @@ def _day_first(cells: Cells, parts: list[_Parts | None]) -> bool:
     }
     if len(shown) == 1:
         return shown.pop()
-    years, firsts, seconds = ({p[k] or 0 for p in unsure.values()} for k in range(3))
-    if _is_monthly(years, firsts, seconds) or _is_monthly(years, seconds, firsts):
-        return firsts == {1}
+    if (order := _monthly_order(list(unsure.values()))) is not None:
+        return order
+    # One vintage has few origination months, but its file has many months of reports.
+    elsewhere = map(_spelled, pc.unique(cells.conventions.evidence).drop_null().to_pylist())
+    in_file = [*unsure.values(), *(p for p in elsewhere if p and p.open_order)]
+    if (order := _monthly_order(in_file)) is not None:
+        return order
     raise cells.error(
         next(iter(unsure)),
         "is ambiguous: nothing in the file shows whether the day or the month comes first. "

@@ -1,11 +1,10 @@
 """FHFA's annual house price index for three-digit ZIP codes."""
 
-from typing import Any
-
 import pandas as pd
 
 from estkit._files import PathLike
-from estkit.io.columns import Column, read_columns
+from estkit.io.columns import Column, select
+from estkit.io.source import load
 
 _COLUMNS = [
     Column("zip3", "zip3", ["Three-Digit ZIP Code", "ZIP"]),
@@ -14,9 +13,17 @@ _COLUMNS = [
 ]
 
 
-def read_house_prices(path: PathLike, **options: Any) -> pd.DataFrame:
+def read_house_prices(
+    path: PathLike,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+) -> pd.DataFrame:
     """Columns ``zip3``, ``year`` and ``hpi``, from FHFA's workbook or a table with those columns.
 
     The index is missing in years for which FHFA gives none. The options are ``read_table``'s.
     """
-    return read_columns(path, _COLUMNS, **options)
+    source = load(path, sheet=sheet, encoding=encoding, decimal=decimal, day_first=day_first)
+    return select(source, _COLUMNS)

@@ -63,7 +63,20 @@ def _starts_with_numbers(cells: Cells) -> bool:
     return len(known) > 0 and numeric.plain_numbers(head.holding(known)) is not None
 
 
-def _by_content(cells: Cells, lenient: bool) -> Any:
+def refuse_stray_text(cells: Cells) -> None:
+    """Refuse a column that mixes numbers and words. A model would take it for categories."""
+    unique, _ = cells.distinct()
+    numbers = numeric.number_shaped(unique)
+    if numbers.any():
+        unique.refuse(
+            mask(pc.is_valid(unique.text)) & ~numbers,
+            "is not a number, as other cells of its column are. Correct it, or leave it blank if "
+            "it is missing. If the column holds codes, put it in C() in the formula, or in Python "
+            "read it with the kind 'text'.",
+        )
+
+
+def _by_content(cells: Cells, lenient: bool, strict: bool) -> Any:
     if (whole := _whole_numbers(cells.values)) is not None:
         return whole
     plain = numeric.plain_numbers(cells)
@@ -93,7 +106,9 @@ def _by_content(cells: Cells, lenient: bool) -> Any:
         fractional = matches(unique.text, r".*(?:[.,]\d{1,2}|[.,]\d{4,}|%|bps?|e.*)").any()
         whole = not fractional and np.all(values % 1 == 0) and np.abs(values).max() < 2**53
         return values.astype(np.int64) if whole else values
-    if not lenient and fits.any() and fits[codes].sum() >= 0.75 * known[codes].sum():
+    if strict:
+        refuse_stray_text(unique)
+    elif not lenient and fits.any() and fits[codes].sum() >= 0.75 * known[codes].sum():
         stray = unique.error(
             int(np.argmax(known & ~fits)),
             "is not a number like the rest, so the column was read as text.",
@@ -110,8 +125,11 @@ def is_quantity(header: str) -> bool:
     )
 
 
-def inferred(cells: Cells, *, lenient: bool = False) -> Any:
-    """Integers, floats, dates, booleans or text. If ``lenient``, what is in doubt stays text."""
+def inferred(cells: Cells, *, lenient: bool = False, strict: bool = False) -> Any:
+    """Integers, floats, dates, booleans or text.
+
+    If ``lenient``, what is in doubt stays text. If ``strict``, words among numbers are refused.
+    """
     if pa.types.is_integer(cells.values.type) or pa.types.is_floating(cells.values.type):
         return np.asarray(cells.values)
     if not is_text(cells.values):
@@ -124,7 +142,7 @@ def inferred(cells: Cells, *, lenient: bool = False) -> Any:
             return _identifiers(cells)
         elif "date" in words(cells.header).split() and _numbered_days(cells):
             return dates.dates(cells)
-        return _by_content(cells, lenient)
+        return _by_content(cells, lenient, strict)
     except InputError:
         if lenient:
             return labels.texts(cells)

@@ -48,12 +48,9 @@ def _digits_restored(cells: Cells) -> pa.Array:
     return pc.if_else(grouped, pc.replace_substring(text, ",", ""), text)
 
 
-def ids(cells: Cells, width: int = 0) -> pd.Series:
-    """Identifiers as text. Those of digits alone are padded with zeros to ``width``."""
-    text = _digits_restored(cells)
-    if width:
-        text = pc.if_else(pc.ascii_is_decimal(text), pc.utf8_lpad(text, width, "0"), text)
-    return text.to_pandas()
+def ids(cells: Cells) -> pd.Series:
+    """Identifiers as text."""
+    return _digits_restored(cells).to_pandas()
 
 
 def zips(cells: Cells, width: int | None = None) -> pd.Series:

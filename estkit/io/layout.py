@@ -78,7 +78,6 @@ class Layout:
     """Where the data starts among a file's first rows, and what its columns are like."""
 
     headers: list[str]
-    titles: list[list[str]]
     first_row: int
     value_columns: frozenset[int]
     sample: Sequence[Row]
@@ -214,8 +213,7 @@ def find_layout(name: str, rows: Sequence[Row]) -> Layout:
             f"{name} has no header above row {line + 1} ({', '.join(filled(rows[line])):.60}). "
             "Add a row that names each column."
         )
-    titles = [rows[i] for i in used if i < header]
-    for i in used[: len(titles)]:
+    for i in used[: used.index(header)]:
         if (
             sum(map(is_value, rows[i])) > 1
             and not _is_labelled(rows[i])
@@ -230,4 +228,4 @@ def find_layout(name: str, rows: Sequence[Row]) -> Layout:
     if values and first_row < len(rows) and (joined := _with_units(headers, rows[first_row])):
         headers, first_row = joined, first_row + 1
     sample = [rows[i] for i in used if i >= first_row]
-    return Layout(headers, [[c.strip() for c in row] for row in titles], first_row, values, sample)
+    return Layout(headers, first_row, values, sample)

@@ -12,8 +12,9 @@ import pandas as pd
 from estkit import _limits
 from estkit.errors import EstkitWarning, InputError
 from estkit.io import loan_fields
+from estkit.io.columns import checked_mapping
 from estkit.io.loan_layouts import LoanLayout, detect_layout
-from estkit.io.loan_tables import checked_mapping, read_loan_table
+from estkit.io.loan_tables import read_loan_table, refuse_table_options
 from estkit.io.parquet_panel import Paths, path_list
 from estkit.io.record_stream import Line, TextFile, stacked
 from estkit.io.streams import zip_members
@@ -103,27 +104,23 @@ class LoanFiles:
     """A set of files that together give loan histories."""
 
     def __init__(
-        self,
-        files: Paths,
-        columns: Mapping[str, str] | None = None,
-        units: Mapping[str, str] | None = None,
-        **options: Any,
+        self, files: Paths, *, columns: Mapping[str, str] | None = None, **options: Any
     ) -> None:
-        found = {
-            file: None if checked_mapping(columns) else _recognized(file)
-            for file in _text_files(files)
-        }
+        mapped = checked_mapping("columns", columns)
+        found = {file: None if mapped else _recognized(file) for file in _text_files(files)}
         agency = [file for file in found.values() if file is not None]
         self._tables = [file for file, layout in found.items() if layout is None]
         self._originations = [file for file in agency if file.layout.holds == "originations"]
         self._monthly = [file for file in agency if file.layout.holds != "originations"]
-        self._table_options = {"columns": columns, "units": units, **options}
+        self._table_options = {"columns": columns, **options}
         self.layouts = list(dict.fromkeys(file.layout.name for file in agency))
         if self._tables and agency:
             raise InputError(
                 f"{self._tables[0]} is in no agency layout, while {agency[0].file} is. Give "
                 "agency files alone, or tables of your own alone."
             )
+        if agency:
+            refuse_table_options(agency[0].file, options)
         if agency and not self._monthly:
             raise InputError(
                 f"{agency[0].file} is a {agency[0].layout.name} file, which has no monthly "
@@ -133,7 +130,7 @@ class LoanFiles:
     def frames(self) -> Iterator[pd.DataFrame]:
         """Blocks of monthly rows in the files' order, each with its loans' origination columns."""
         for table in self._tables:
-            yield read_loan_table(table.path, ["loan_id"], **self._table_options)  # type: ignore[arg-type]
+            yield read_loan_table(table.path, ["loan_id"], **self._table_options)
         records = [frame for file in self._originations for frame in file.frames()]
         loans = _one_row_a_loan(records).set_index("loan_id") if records else None
         unmatched: set[str] = set()
@@ -212,16 +209,21 @@ def read_loan_history(
     *,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
-    **options: Any,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
 ) -> pd.DataFrame:
     """A row for every reported month of every loan, with the loan's origination columns.
 
     ``files`` are Fannie Mae or Freddie Mac files in any order, plain, packed or in a folder; each
     one's layout is detected from its content. For any other table, ``columns`` maps estkit's names
-    to its headers, ``units`` maps a rate's name to "percent", "bp" or "decimal", and the options
-    are those of ``read_table``.
+    to its headers, ``units`` maps a rate's name to "percent", "bp" or "decimal", and the other
+    options are those of ``read_table``.
     """
-    return LoanFiles(files, columns, units, **options).whole()
+    options: dict[str, Any] = {"units": units, "sheet": sheet, "encoding": encoding}
+    options |= {"decimal": decimal, "day_first": day_first}
+    return LoanFiles(files, columns=columns, **options).whole()
 
 
 def iter_loan_history(files: Paths) -> Iterator[pd.DataFrame]:

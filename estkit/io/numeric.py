@@ -12,10 +12,12 @@ from estkit._checks import LARGEST_RATE, Floats
 from estkit.errors import InputError
 from estkit.io.cells import Cells, blanked, is_text, mask, matches
 from estkit.io.headers import unit_of
-from estkit.io.values import UNIT_DIGITS, UNIT_PATTERNS, fractional_price
+from estkit.io.values import LARGEST_BARE_RATE, UNIT_DIGITS, UNIT_PATTERNS, fractional_price
 
 # Where the largest value of a column can lie, as a decimal. It decides an unstated unit.
-RATE_RANGE = (0.002, LARGEST_RATE)
+# No loan's rate is as low as 0.2%, but bills and spreads have stayed near zero for years.
+RATE_RANGE = (LARGEST_BARE_RATE / 100, LARGEST_RATE)
+NEAR_ZERO_RANGE = (0.00001, LARGEST_RATE)
 RATIO_RANGE = (0.025, 2.5)
 
 _SPACE = r"[ \x{a0}\x{202f}\x{2009}]"
@@ -182,7 +184,7 @@ def integers(cells: Cells) -> NDArray[np.int64] | Floats:
 
 
 def unit_remedy(header: str) -> str:
-    """How to state a unit, in the file or in Python."""
+    """How to state a unit in the file, which serves on the command line too."""
     return (
         f"Put the unit in the header, as '{header} (%)', '{header} (bp)' or '{header} (decimal)', "
         "or a % sign in each cell."
@@ -231,6 +233,12 @@ def stated_rates(
     if digits is not None:
         return _with_own_units(cells, values, digits, unit), True
     return shifted(values, UNIT_DIGITS[unit or "decimal"]), unit is not None
+
+
+def written_as_decimals(cells: Cells) -> bool:
+    """Whether a column of loans' rates is written like 0.055, and not like 5.5 or 5.5%."""
+    values, digits = _written(cells, small=True)
+    return digits is None and bool(np.nan_to_num(values).max() < LARGEST_BARE_RATE)
 
 
 def rate_columns(

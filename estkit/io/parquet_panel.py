@@ -1,7 +1,7 @@
 """Parquet files as a panel that is read a piece at a time."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,9 @@ from pyarrow import parquet
 from estkit import _checks
 from estkit._files import PathLike, checked_path, replacing
 from estkit.errors import InputError
+from estkit.io.cells import Cells
+from estkit.io.inference import refuse_stray_text
+from estkit.io.streams import PARQUET_MAGIC
 
 _BATCH_ROWS = 2**18
 Paths = PathLike | Sequence[PathLike]
@@ -37,10 +40,10 @@ def path_list(files: Paths) -> list[Path]:
 
 def is_parquet(path: Path) -> bool:
     """Whether a path is a Parquet file, or a folder."""
-    if not path.is_file():
+    if os.path.exists(path) and not path.is_file():  # noqa: PTH110
         return path.is_dir()
     with _readable(path), path.open("rb") as file:
-        return file.read(4) == b"PAR1"
+        return file.read(4) == PARQUET_MAGIC
 
 
 @contextmanager
@@ -157,6 +160,19 @@ class ParquetPanel:
                 for key in set(columns) - set(stored):
                     values[key] = self._partition_column(key, piece.partition[key], len(batch))
                 yield pd.DataFrame(values, columns=list(columns), copy=False)
+
+    def _refuse_stray_text(self, columns: Collection[str]) -> None:
+        """Refuse any of these columns that is stored as text and mixes numbers and words."""
+        for name in columns:
+            for file in self._names if "text" in self._kinds.get(name, {}) else ():
+                with _readable(file), parquet.ParquetFile(file) as stored:
+                    if name not in stored.schema_arrow.names:
+                        continue
+                    first = 1
+                    for batch in stored.iter_batches(_BATCH_ROWS, columns=[name]):
+                        rows = range(first, first := first + len(batch))
+                        text = batch.column(0).cast(pa.string())
+                        refuse_stray_text(Cells(text, str(file), name, rows.__getitem__))
 
     def _partition_column(self, key: str, value: str, rows: int) -> Any:
         if key in self._whole_number_keys:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -15,12 +16,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from estkit.errors import InputError
+from estkit.errors import EstkitWarning, InputError
 from estkit.io.cells import Cells, Conventions
-from estkit.io.streams import ZIP_MAGIC, open_bytes, open_utf8
+from estkit.io.streams import PARQUET_MAGIC, WORKBOOK_MAGIC, open_bytes, open_utf8
 
 BLOCK_BYTES = 1 << 26
-_HEAD_BYTES = 1 << 17
+_HEAD_BYTES, _HEAD_LINES = 1 << 17, 30
 _DELIMITERS = "|\t;,"
 
 
@@ -43,17 +44,21 @@ class TextFile:
     def __str__(self) -> str:
         return str(self.path) + (f" ({self.member})" if self.member else "")
 
-    def head(self, count: int = 30) -> list[Line]:
+    def head(self) -> list[Line]:
         """The first lines that are not blank. A workbook or Parquet file has none."""
         with open_bytes(self.path, member=self.member) as raw:
-            if raw.read(4) in (ZIP_MAGIC, b"PAR1", b"\xd0\xcf\x11\xe0"):
+            if raw.read(4) in (*WORKBOOK_MAGIC, PARQUET_MAGIC):
                 return []
-        with open_utf8(self.path, member=self.member) as stream:
+        # Any code page shows the layout. The reading proper is told the right one, or warns.
+        with (
+            warnings.catch_warnings(action="ignore", category=EstkitWarning),
+            open_utf8(self.path, member=self.member) as stream,
+        ):
             texts = [
                 line.decode(errors="replace") for line in stream.read(_HEAD_BYTES).splitlines()
             ]
         lines = []
-        for number, text in enumerate(texts[:count], start=1):
+        for number, text in enumerate(texts[:_HEAD_LINES], start=1):
             delimiter = max(_DELIMITERS, key=text.count)
             cells = [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter), [])]
             if any(cells):

@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from estkit._files import PathLike
 from estkit.io import arm_tape
-from estkit.io.columns import Column, read_columns
-from estkit.io.loan_tables import without_score_codes
+from estkit.io.columns import Column, select
+from estkit.io.source import load
 
 _optional = partial(Column, required=False)
 _AS_ON_ARM_TAPES = (
@@ -17,7 +16,7 @@ _AS_ON_ARM_TAPES = (
     *("ltv", "credit_score", "documentation", "purpose", "property_type"),
 )
 _LOANS = (
-    *(column for column in arm_tape._COLUMNS if column.name in _AS_ON_ARM_TAPES),
+    *(column for column in arm_tape.COLUMNS if column.name in _AS_ON_ARM_TAPES),
     Column("term", "integer", ["original_term", "loan_term"]),
     Column("current_ltv", "ratio", ["updated_ltv", "mark_to_market_ltv"], plausible=(0.1, 10)),
     _optional("months_current", "integer"),
@@ -29,7 +28,7 @@ _LOANS = (
     _optional("recourse", "flag"),
     _optional("distress_share", "ratio", plausible=(0.01, 0.7)),
     _optional("payment_change", "ratio", plausible=(0.02, 1.9)),
-    _optional("rate_incentive", "rate", plausible=(0.0015, 0.12)),
+    _optional("rate_incentive", "rate", plausible=(0.0015, 0.12), near_zero=True),
 )
 _LOSSES = (
     Column("ltv_from", "ratio", ["ltv", "current_ltv"]),
@@ -39,22 +38,39 @@ _LOSSES = (
 
 
 def read_refinance_tape(
-    path: PathLike, *, units: Mapping[str, str] | None = None, **options: Any
+    path: PathLike,
+    *,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
 ) -> pd.DataFrame:
     """Live loans for RefinanceModel, with rates and LTVs as decimals. Other columns are kept.
 
-    ``units`` maps a rate's name to "percent", "bp" or "decimal" where the file does not show it.
-    The other options are read_table's ``sheet``, ``encoding``, ``decimal`` and ``day_first``.
+    The options are those of ``read_arm_tape``.
     """
-    loans = arm_tape.respelled(read_columns(path, _LOANS, units=units, others=True, **options))
+    source = load(path, sheet=sheet, encoding=encoding, decimal=decimal, day_first=day_first)
+    loans = arm_tape.tape_in(source, _LOANS, columns, units)
     for name in ("judicial", "recourse"):
         if name in loans:
             loans[name] = loans[name].astype("Float64").astype(float)
-    return without_score_codes(loans)
+    return loans
 
 
 def read_loss_table(
-    path: PathLike, *, units: Mapping[str, str] | None = None, **options: Any
+    path: PathLike,
+    *,
+    units: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
 ) -> pd.DataFrame:
-    """The columns ltv_from, loss_given_default and any source, for LossGivenDefault."""
-    return read_columns(path, _LOSSES, units=units, **options)
+    """The columns ltv_from, loss_given_default and any source, for LossGivenDefault.
+
+    The options are those of ``read_table``.
+    """
+    source = load(path, sheet=sheet, encoding=encoding, decimal=decimal, day_first=day_first)
+    return select(source, _LOSSES, units=units)

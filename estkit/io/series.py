@@ -1,8 +1,11 @@
 """One time series from FRED or any table with a date column."""
 
+from collections.abc import Callable
+
 import pandas as pd
 
 from estkit import _checks
+from estkit._checks import Floats
 from estkit._files import PathLike
 from estkit.errors import InputError
 from estkit.io import market, numeric
@@ -30,9 +33,21 @@ def _chosen(source: Source, date: Cells, column: str | None) -> Cells:
         listed = ", ".join(cells.header for cells in candidates[:30])
         raise InputError(
             f"{source.name} has several series ({listed}). "
-            "Keep one in the file, or name it with column= in Python."
+            "Keep one in the file, or in Python name it with read_series(column=...)."
         )
     return candidates[0]
+
+
+def series_in(source: Source, column: str | None, parse: Callable[[Cells], Floats]) -> pd.Series:
+    """The named series, or the only one, by date and without its missing observations."""
+    date = market.require_dates(source)
+    cells = _chosen(source, date, column)
+    days = market.observed_days(date, months_allowed=True)
+    frame = pd.DataFrame({"date": days, "value": parse(cells)}).dropna()
+    if frame.empty:
+        raise cells.column_error("every cell is blank or marked missing.")
+    frame = market.sorted_once(frame, ["date"], date, "date")
+    return frame.set_index("date")["value"].rename(cells.header)
 
 
 def read_series(
@@ -52,12 +67,4 @@ def read_series(
     give one; then they are decimals. The other options are those of ``read_table``.
     """
     source = load(path, sheet=sheet, encoding=encoding, decimal=decimal, day_first=day_first)
-    date = market.require_dates(source)
-    cells = _chosen(source, date, column)
-    values, _ = numeric.stated_rates(cells, unit, any_size=True)
-    frame = pd.DataFrame({"date": market.observed_days(date, months_allowed=True), "value": values})
-    frame = frame.dropna()
-    if frame.empty:
-        raise cells.column_error("every cell is blank or marked missing.")
-    frame = market.sorted_once(frame, ["date"], date, "date")
-    return frame.set_index("date")["value"].rename(cells.header)
+    return series_in(source, column, lambda c: numeric.stated_rates(c, unit, any_size=True)[0])

@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
@@ -19,19 +19,16 @@ from estkit.io.cells import EVIDENCE_ROWS, Cells, Conventions, is_text, mask
 from estkit.io.delimited import read_delimited
 from estkit.io.headers import key
 from estkit.io.layout import SAMPLE_ROWS, Layout, filled, find_layout
-from estkit.io.streams import ZIP_MAGIC, open_bytes, utf8_chunks
+from estkit.io.streams import PARQUET_MAGIC, WORKBOOK_MAGIC, open_bytes, utf8_chunks
 from estkit.io.workbook import read_rows
-
-_XLS_MAGIC = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
 class Source:
-    """A file's columns, and the rows of titles that stood above its header."""
+    """A file's columns and, if it is Parquet, its table as stored."""
 
     name: str
     columns: list[Cells]
-    titles: list[list[str]] = field(default_factory=list)
     parquet: pa.Table | None = None
 
     @property
@@ -155,7 +152,7 @@ def _from_grid(
         if raw or not _blank(values).all()
     ]
     _refuse_second_header(columns)
-    return Source(name, columns, layout.titles)
+    return Source(name, columns)
 
 
 def _from_workbook(name: str, data: bytes, sheet: str | None, **conventions: Any) -> Source:
@@ -217,11 +214,11 @@ def load(
     Conventions(**stated)
     with open_bytes(path) as stream:
         start = stream.read(4)
-        if start in (ZIP_MAGIC, _XLS_MAGIC):
+        if start in WORKBOOK_MAGIC:
             return _from_workbook(name, start + stream.read(), sheet, **stated)
         if sheet is not None:
             raise InputError(f"{name} is not a workbook, so it has no sheet {sheet!r:.60}.")
-        if start == b"PAR1":
+        if start == PARQUET_MAGIC:
             return _from_parquet(name, stream, start, **stated)
         data = _joined(name, utf8_chunks(path, stream, encoding, start))
     layout, table, delimiter, line = read_delimited(

@@ -17,6 +17,8 @@ from estkit._files import PathLike, checked_path
 from estkit.errors import EstkitWarning, InputError
 
 ZIP_MAGIC = b"PK\x03\x04"
+WORKBOOK_MAGIC = (ZIP_MAGIC, b"\xd0\xcf\x11\xe0")
+PARQUET_MAGIC = b"PAR1"
 _CHUNK = 1 << 20
 _DEEPEST_NESTING = 4
 _COMPRESSIONS: dict[bytes, Any] = {
@@ -199,12 +201,10 @@ class _Chunks(io.RawIOBase):
 
 
 @contextmanager
-def open_utf8(
-    path: PathLike, *, member: str | None = None, encoding: str | None = None
-) -> Iterator[Any]:
+def open_utf8(path: PathLike, *, member: str | None = None) -> Iterator[Any]:
     """A text file as a buffered stream of UTF-8 bytes, whatever its packing and encoding."""
     with (
         open_bytes(path, member=member) as stream,
-        io.BufferedReader(_Chunks(utf8_chunks(path, stream, encoding)), 1 << 20) as text,
+        io.BufferedReader(_Chunks(utf8_chunks(path, stream)), 1 << 20) as text,
     ):
         yield text

@@ -111,7 +111,8 @@ def _kinds(cells: Cells, by_row: NDArray[np.str_] | None, kind: str | None) -> N
     if not (in_header or kind):
         raise cells.column_error(
             "nothing says whether the volatilities are normal or Black. Put the word in the header "
-            "(normal_vol_bp, black_vol_pct), add a column named kind, or pass kind= in Python."
+            "(normal_vol_bp, black_vol_pct), add a column named kind, or give --vol-kind "
+            "(kind= in Python)."
         )
     return np.full(len(cells.values), in_header or kind)
 
@@ -188,7 +189,7 @@ def read_swaption_volatilities(
     if quotes.drop_duplicates([*keys, "kind"]).duplicated(keys).any():
         raise InputError(
             f"{source.name} has both normal and Black volatilities for the same swaptions. "
-            "Keep one kind in the file, or pick it with kind= in Python."
+            "Keep one kind in the file, or pick it with --vol-kind (kind= in Python)."
         )
     quotes = quotes.assign(volatility=_as_decimals(quotes, [cells for cells, *_ in columns]))
     return market.sorted_once(

@@ -219,7 +219,7 @@ def _one_product(source: Source, products: Any, wanted: str | None) -> str:
     if len(found) > 1:
         raise InputError(
             f"{source.name} mixes several products ({listed}). "
-            "Keep one in the file, or pick it with product= in Python."
+            "Keep one in the file, or pick it with --product (product= in Python)."
         )
     return found[0]
 

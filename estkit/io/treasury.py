@@ -22,7 +22,6 @@ _SERIES_CODES = [
     re.compile(r"[dw]?gs(?P<count>\d{1,2})(?P<unit>m?)o?"),
     re.compile(r"bc (?P<count>\d+(?: 5)?)(?P<unit>[my])(?:onth|ear)"),
 ]
-_TREASURY_HEADER = re.compile(r"[\d.]+ (?:mo|month|yr)")
 _FILLER = re.compile(r"\b(?:ust|us|treasury|cmt|par|yield|rate)\b|^x(?=\d)")
 # Since 1962 no constant-maturity yield has reached 18%, and none of five years or more has been
 # as low as 0.18%.
@@ -76,8 +75,9 @@ def _unstated_unit(columns: dict[float, Cells], written: dict[float, Floats]) ->
         return "percent"
     if any(months >= 60 and size.any() for months, size in sizes.items()):
         return "decimal"
-    name = without_unit(columns[top].header)
-    if _coded_tenor(name) or _TREASURY_HEADER.fullmatch(name):
+    # The publishers give percents to two places, and their codes outlive a division by 100.
+    as_published = all(np.array_equal(size, size.round(2)) for size in sizes.values())
+    if as_published and _coded_tenor(without_unit(columns[top].header)):
         return "percent"
     raise columns[top].error(
         int(sizes[top].argmax()),

@@ -15,7 +15,11 @@ UNIT_PATTERNS = {
     "decimal": r"decimals?|fraction",
 }
 
+# From here up, a rate without a unit may be a percent: 0.25 is as likely 0.25% as 25%.
+LARGEST_BARE_RATE = 0.2
+
 _DECIMAL = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
+_GROUPED = r"[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]*)?"
 _RATE = re.compile(rf"({_DECIMAL})(?:e([+-]?[0-9]{{1,3}}))? ?(.*)")
 _TICKS = re.compile(
     r"(?P<points>[0-9]{1,4}) ?(?P<mark>[-':]) ?"
@@ -45,8 +49,8 @@ def _typed(text: str, example: str) -> str:
     return plain_text(text)
 
 
-def parse_rate(text: str) -> float:
-    """A rate as a decimal, from ``5.5%``, ``550bp`` or ``0.055``. A bare ``5.5`` is refused."""
+def _rate(text: str) -> tuple[float, bool]:
+    """The decimal, and whether it came without a unit."""
     match = _RATE.fullmatch(_typed(text, "5.5%"))
     unit = match and unit_named(match[3] or "decimal")
     if not match or not unit:
@@ -55,18 +59,49 @@ def parse_rate(text: str) -> float:
     value = float(f"{match[1]}e{int(match[2] or 0) - UNIT_DIGITS[unit]}")
     if not math.isfinite(value):
         raise InputError(f"{text!r:.60} is too large for a rate. Write it like 5.5%.")
-    if not match[3] and abs(value) > LARGEST_RATE:
+    return value, not match[3]
+
+
+def parse_speed(text: str) -> float:
+    """A CPR as a decimal, from ``25%`` or ``0.25``. A bare ``25`` is refused."""
+    value, bare = _rate(text)
+    if bare and abs(value) > LARGEST_RATE:
         raise InputError(
             f"{value:g} has no unit and is too large for a decimal rate. "
-            f"Write {value:g}% or {value / 100:g} for percent, or {value:g}bp for basis points."
+            f"Write {value:g}% for percent, or {value:g}bp for basis points."
         )
     return value
 
 
+def parse_rate(text: str) -> float:
+    """A rate as a decimal, from ``5.5%``, ``550bp`` or ``0.055``.
+
+    A bare number of 0.2 or more, such as ``5.5`` or ``0.25``, may be a percent and is refused.
+    """
+    value, bare = _rate(text)
+    if bare and LARGEST_BARE_RATE <= abs(value) <= LARGEST_RATE:
+        raise InputError(f"{value:g} is ambiguous. Write {value:g}% or {100 * value:g}%.")
+    return parse_speed(text)
+
+
 def parse_ratio(text: str) -> float:
     """A share or an LTV, from ``70%`` or ``0.7``. What takes it refuses a bare ``70``."""
-    match = _RATE.fullmatch(_typed(text, "70%"))
-    return float(f"{match[1]}e{match[2] or 0}") if match and not match[3] else parse_rate(text)
+    return _rate(text)[0]
+
+
+def parse_amount(text: str) -> float:
+    """Dollars, from ``1500``, ``1e6`` or ``$1,500.00``."""
+    plain = _typed(text, "1500").removeprefix("$")
+    if not re.fullmatch(rf"{_DECIMAL}(?:e[0-9]{{1,2}})?|{_GROUPED}", plain):
+        raise InputError(f"{text!r:.60} is not an amount. Write it like 1500 or 1,500.00.")
+    return float(plain.replace(",", ""))
+
+
+def parse_multiple(text: str) -> float:
+    """A percent of the PSA or SDA curve, from ``150`` or ``150%``."""
+    if not (match := re.fullmatch(rf"({_DECIMAL}) ?%?", _typed(text, "150"))):
+        raise InputError(f"{text!r:.60} is not a percent of the curve. Write it like 150.")
+    return float(match[1])
 
 
 def fractional_price(text: str) -> float | None:

@@ -66,7 +66,8 @@ def test_a_killed_run_resumes_to_the_same_result(cli, command, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--start", "March"], "Write a month like"),
+        (["--start", "March"], "is not a month"),
+        (["--end", "1997"], "No prices from the start to 1997"),
         (["--start", "2030-01"], "The file runs from 1998-01 to 1998-12"),
         (["--model", "five-factor"], "must be one of"),
         (["--fix", "burnout"], "need --fit-parameters"),

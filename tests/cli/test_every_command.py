@@ -13,7 +13,6 @@ from docs.write_reference import commands, usage_of
 from estkit.cli import command_modules
 
 EXAMPLES = [name for name, module in command_modules().items() if hasattr(module, "example")]
-POOL = "--coupon 6% --wac 6.5% --wam 330 --psa 150"
 # What each command needs beyond its example, or to run quickly on the first rows of it.
 OPTIONS = {
     "arm": "--method simulation --paths 128",
@@ -21,10 +20,8 @@ OPTIONS = {
     "credit": "--months 12",
     "example": "arm",
     "margin": "--min-loans 5",
-    "pool": f"{POOL} --settle 2023-06-01 --price 100 --sda 100 --severity 20%",
+    "pool": "--sda 100 --severity 20%",
     "replicate": "berk-roll",
-    "roll": f"{POOL} --front-price 101 --back-price 100-28 --front-settle 2023-07-13 "
-    "--back-settle 2023-08-14",
     "transfer": "--paths 4",
 }
 ROWS = {"credit": 40, "hazard": 1500, "margin": 600, "panel": 300, "transfer": 20}
@@ -94,7 +91,7 @@ SAVES = {
 }
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name not in ("pool", "roll")])
 def test_awkward_saves_give_the_same_result(cli, name):
     clean = cli(*written(name), "--json").json()
     assert clean

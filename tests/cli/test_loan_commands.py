@@ -64,6 +64,17 @@ def test_a_history_goes_through_panel_to_a_saved_hazard(cli, example):
         assert result.code == 2 and result.err.startswith("error: ")
 
 
+@pytest.mark.parametrize(("name", "row"), [("panel.csv", 5), ("panel.parquet", 4)])
+def test_a_word_among_numbers_is_refused_unless_they_are_codes(cli, tmp_path, name, row):
+    late = ["0", "1", "0", "RA", "1", "RA"] * 4
+    panel, path = pd.DataFrame({"y": [0, 0, 1, 1, 1, 0] * 4, "late": late}), tmp_path / name
+    (panel.to_csv if name.endswith("csv") else panel.to_parquet)(path, index=False)
+    refused = cli("hazard", path, "--formula", "y ~ late")
+    assert refused.code == 2 and f"row {row}, column 'late': 'RA'" in refused.err
+    for term, count in (("C(late)", 3), ("I(late == 'RA')", 2)):
+        assert len(cli("hazard", path, "--formula", f"y ~ {term}", "--json").json()) == count
+
+
 def test_the_hazard_example_runs(cli, example):
     assert "clustered by loan_id" in cli("hazard", *example("hazard"), "--link", "cloglog").out
 

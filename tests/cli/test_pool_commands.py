@@ -47,7 +47,7 @@ def test_roll_gives_the_first_row_of_dunns_table_2_4(cli, tmp_path):
     [
         (f"{POOL} --psa 150", "exactly one of --price, --mortgage-yield"),
         (f"{POOL} --price 100", "exactly one of --psa, --cpr"),
-        (f"{POOL} --price 100 --psa nan", "finite"),
+        (f"{POOL} --price 100 --psa nan", "not a percent of the curve"),
         (f"{POOL} --price 100 --psa 150 --coupon 9", "9%"),
         (f"{POOL} --price 100 --psa 150 --settle 01/06/2023", "--settle"),
         (f"{POOL} --price 100 --psa 150 --sda 100", "--severity"),

@@ -41,6 +41,13 @@ def test_the_example_gives_what_the_library_does(cli, tape, tmp_path, monkeypatc
     assert written["transfer"].tolist() == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("name", ["transfer", "credit"])
+def test_column_maps_the_tapes_headers(cli, tmp_path, name):
+    (tmp_path / "tape.csv").write_text("Curr Bal,age\n1000,12\n")
+    error = cli(name, tmp_path / "tape.csv", "--column", "balance=Curr Bal").err
+    assert "has no column rate. Its columns are: balance, age" in error
+
+
 def test_options_move_the_total_as_they_should(cli, tape, tmp_path):
     def total(*options):
         return transfers(cli, tape, *options)["transfer"].sum()

@@ -12,7 +12,12 @@ from hypothesis import strategies as st
 from estkit import InputError
 from estkit.io import dates, numeric, parse_price
 from estkit.io.cells import Cells
-from estkit.io.columns import KINDS, Column, read_columns
+from estkit.io.columns import KINDS, Column, select
+from estkit.io.source import load
+
+
+def read_columns(path, columns, units=None, others=False, **options):
+    return select(load(path, **options), columns, units=units, others=others)
 
 
 @pytest.fixture
@@ -138,6 +143,12 @@ def test_first_of_the_month_over_years_is_monthly(read):
 )
 def test_month_spellings(read, cell):
     assert read("month", [cell]) == [pd.Timestamp("2023-06-01")]
+
+
+def test_monthly_reports_settle_the_origination_date(save):
+    months = pd.date_range("2019-01-01", periods=14, freq="MS")
+    path = save("month,start\n" + "".join(f"{month:%m/%d/%Y},11/1/2018\n" for month in months))
+    assert set(read_columns(path, [Column("start", "month")])["start"].dt.month) == {11}
 
 
 def test_months_that_lost_a_zero(read):

@@ -110,6 +110,11 @@ def test_fannie_maes_single_file(write, width):
     np.testing.assert_equal(row["credit_score"], 750 if width == 113 else np.nan)
 
 
+def test_an_option_that_an_agency_file_would_ignore_is_refused(write):
+    with pytest.raises(InputError, match="needs no units"):
+        read_loan_history(write(fannie()), units={"rate": "decimal"})
+
+
 def test_fannie_maes_old_pair_in_one_archive(tmp_path):
     acquisition = {1: 7, 4: 6.25, 5: 99000, 7: "06/2007", 13: 700, 15: "U", 20: 21, 22: "FRM"}
     performance = {1: 7, 2: "08/01/2007", 6: "1.0", 9: "07/2037", 11: -2, 12: "N", 13: "01"}

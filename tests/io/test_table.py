@@ -232,6 +232,13 @@ def test_stray_text_among_numbers_is_reported(save):
         assert read_table(save("x,y\n1,1\n2,1\n3,1\n4o,1\n"))["x"].tolist()[-1] == "4o"
 
 
+def test_stray_text_in_a_named_column_is_refused_unless_it_is_text(save):
+    path = save("x,y\n0,1\nRA,1\nXX,1\n")
+    with pytest.raises(InputError, match="row 3, column 'x': 'RA'"):
+        read_table(path, names=["x"])
+    assert read_table(path, names=["x"], kinds={"x": "text"})["x"].tolist() == ["0", "RA", "XX"]
+
+
 def test_names_take_the_callers_spelling(save):
     path = save("Credit Score,LTV,unused\n,%,\n700,80,01/02/2024\n")
     frame = read_table(path, names=["credit_score", "ltv", "np"])

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from estkit import InputError
 from estkit.io import parse_price, parse_rate
+from estkit.io.values import parse_amount, parse_multiple, parse_speed
 
 
 @pytest.mark.parametrize(
@@ -19,8 +20,21 @@ def test_rate_spellings(text):
 
 
 def test_bare_percent_says_what_to_write():
-    with pytest.raises(InputError, match=r"5\.5% or 0\.055"):
+    with pytest.raises(InputError, match=r"5\.5% for percent"):
         parse_rate("5.5")
+
+
+def test_a_bare_quarter_is_ambiguous_as_a_rate_but_not_as_a_speed():
+    with pytest.raises(InputError, match=r"0\.25% or 25%"):
+        parse_rate("0.25")
+    assert parse_speed("0.25") == parse_rate("25%") == 0.25
+
+
+def test_amounts_and_multiples():
+    assert {parse_amount(text) for text in ("1500", "$1,500.00", "1.5e3")} == {1500}
+    assert parse_multiple("150%") == parse_multiple("150") == 150
+    with pytest.raises(InputError, match="not an amount"):
+        parse_amount("1,5")
 
 
 @pytest.mark.parametrize("text", ["", "%", "nan", "inf%", "1e999%", "5,5%", "5%%", "1_0%", None])
@@ -67,7 +81,7 @@ def test_every_tick_is_exact(points, ticks, eighths):
         assert parse_price(f"{points}-{ticks:02} {eighths}/8") == exact
 
 
-@given(st.integers(-4999, 4999))
+@given(st.integers(-1999, 1999))
 def test_three_spellings_give_one_float(bp):
     spellings = (f"{bp}bp", f"{bp / 100:.2f}%", f"{bp / 1e4:.4f}")
     assert {parse_rate(text) for text in spellings} == {bp / 10_000}

@@ -1,14 +1,15 @@
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from estkit.cli.options import (
+    End,
     Json,
     Out,
     Scheduler,
     Seed,
+    Start,
     Threads,
     emit,
     rate_option,
@@ -26,14 +27,16 @@ def _file(name: str, help: str) -> Any:
 
 
 def command(
-    prices: Annotated[Path, typer.Argument(help="TBA prices, wide or long.")],
+    prices: Annotated[Path, typer.Argument(metavar="PRICES", help="TBA prices, wide or long.")],
     curves: Annotated[Path, _file("--curves", "Treasury par yields: H.15, treasury.gov or FRED.")],
     vols: Annotated[Path, _file("--vols", "At-the-money swaption volatilities.")],
-    start: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="First month.")] = None,
-    end: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="Last month.")] = None,
-    model: Annotated[str, typer.Option(help="three-factor or four-factor.")] = "three-factor",
+    start: Start = None,
+    end: End = None,
+    model: Annotated[
+        str, typer.Option(metavar="three-factor|four-factor", help="The factors.")
+    ] = "three-factor",
     method: Annotated[
-        str, typer.Option(help="gauss-newton, or crs for controlled random search.")
+        str, typer.Option(metavar="gauss-newton|crs", help="crs is controlled random search.")
     ] = "gauss-newton",
     fit_parameters: Annotated[
         bool, typer.Option("--fit-parameters", help="Estimate the parameters too, by --method.")
@@ -60,9 +63,9 @@ def command(
         Path | None, _file("--mortgage-rates", "Mortgage rates by date, for four-factor burnout.")
     ] = None,
     fees: Annotated[float, rate_option("WAC less coupon, where no WAC is given.")] = 0.0075,
-    wam: Annotated[int, typer.Option(help="Months to maturity, where none is given.")] = 348,
+    wam: Annotated[int, typer.Option(metavar="MONTHS", help="The WAM, where none is given.")] = 348,
     vol_kind: Annotated[
-        str | None, typer.Option(help="normal or black, if the file does not say.")
+        str | None, typer.Option(metavar="normal|black", help="The kind, if --vols does not say.")
     ] = None,
     date: Annotated[
         str | None, typer.Option(metavar="YYYY-MM-DD", help="Fit this day, or date a snapshot.")
@@ -93,6 +96,7 @@ def command(
 
     kind = MODELS[_checks.choice("--model", model, MODELS)]
     _checks.choice("--method", method, date_fit.METHODS)
+    day = None if date is None else _checks.date("--date", date)
     if not fit_parameters and (fix or bound or polish or parameters_out):
         raise InputError("--fix, --bound, --polish and --parameters-out need --fit-parameters.")
     values: dict[str, Any] = read_parameters(parameters) if parameters else {}
@@ -104,7 +108,7 @@ def command(
     if seasoning_burnout:
         values |= {"incentive_cap": 0.024, "seasoning_months": 30}
     fitter = TBAModel(
-        _between(io.read_tba_prices(prices, date=date, product=product), start, end),
+        _between(io.read_tba_prices(prices, date=day, product=product), start, end),
         io.read_treasury_curves(curves),
         io.read_swaption_volatilities(vols, kind=vol_kind),
         parameters=kind(**values),
@@ -151,11 +155,8 @@ def _setting(flag: str, text: str, form: str, counts: tuple[int, ...]) -> tuple[
 
 
 def _between(quotes: "pd.DataFrame", start: str | None, end: str | None) -> "pd.DataFrame":
-    for flag, month in (("--start", start), ("--end", end)):
-        if month is not None and not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", month):
-            raise InputError(f"{flag} is {month!r}. Write a month like 2023-06.")
     months = quotes["date"].dt.strftime("%Y-%m")
-    chosen = quotes[months.between(start or "0", end or "9")]
+    chosen = quotes[months.between(start or "0", f"{end or 9999}-12")]
     if chosen.empty:
         raise InputError(
             f"No prices from {start or 'the start'} to {end or 'the end'}. "

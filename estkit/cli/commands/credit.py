@@ -3,13 +3,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from estkit.cli.loan_options import Columns, End, Start, pairs
+from estkit.cli.loan_options import Columns, pairs
 from estkit.cli.options import (
+    End,
     Json,
     Out,
     Scheduler,
     Seed,
+    Start,
     Threads,
+    amount_option,
     emit,
     rate_option,
     ratio_option,
@@ -29,7 +32,8 @@ def command(
     loans: Annotated[
         Path | None,
         typer.Argument(
-            help="Live loans; `estkit example credit` writes some. [default: generated]"
+            metavar="LOANS",
+            help="Live loans; `estkit example credit` writes some. [default: generated]",
         ),
     ] = None,
     market_rate: Annotated[
@@ -44,7 +48,7 @@ def command(
     ] = None,
     months: Annotated[int, typer.Option(help="The horizon.")] = 60,
     fee: Annotated[float, rate_option("The guarantor's fee.")] = "0bp",  # type: ignore[assignment]
-    fixed_cost: Annotated[float | None, typer.Option(help="Dollar costs. [default: 1500]")] = None,
+    fixed_cost: Annotated[float | None, amount_option("Dollar costs. [default: 1500]")] = None,
     cost_share: Annotated[
         float | None, rate_option("Costs as a share of the balance. [default: 1%]")
     ] = None,
@@ -70,6 +74,10 @@ def command(
     start: Start = None,
     end: End = None,
     columns: Columns = None,
+    history_columns: Annotated[
+        list[str] | None,
+        typer.Option("--history-column", metavar="NAME=HEADER", help="The same for --history."),
+    ] = None,
     table: Annotated[
         str,
         typer.Option(
@@ -94,8 +102,12 @@ def command(
     from estkit.hazards import Hazard, compare_default_definitions, estimate_roll_rates
 
     _checks.choice("--table", table, [*_OF_LOANS, "paper", *_OF_HISTORY])
-    if not history and (table in _OF_HISTORY or start or end or columns):
-        raise InputError("Roll rates, definitions, --start, --end and --column need --history.")
+    if not history and (table in _OF_HISTORY or start or end or history_columns):
+        raise InputError(
+            "Roll rates, definitions, --start, --end and --history-column need --history."
+        )
+    if columns and not loans:
+        raise InputError("--column needs a file of loans. For --history, use --history-column.")
     if table == "paper":
         return emit(chain.published_table(), out, as_json)
 
@@ -105,7 +117,7 @@ def command(
         if file is not None:
             settings[name] = Hazard.load(file)
     if history:
-        reported = io.read_loan_history(history, columns=pairs("--column", columns) or None)
+        reported = io.read_loan_history(history, columns=pairs("--history-column", history_columns))
         if table == "definitions":
             if start or end:
                 raise InputError(
@@ -158,13 +170,17 @@ def command(
         reset_incentive=reset_incentive,
         **settings,
     )
-    tape = io.read_refinance_tape(loans) if loans else refinance_portfolio(rng=seed)
+    if loans:
+        tape = io.read_refinance_tape(loans, columns=pairs("--column", columns))
+    else:
+        tape = refinance_portfolio(rng=seed)
     with workers_from(workers, scheduler) as chosen, warnings.catch_warnings():
         # The notes repeat them.
         warnings.simplefilter("ignore", EstkitWarning)
         result = model.evaluate(tape, workers=chosen)
     written, shown = _tables(result, table)
     notes = list(dict.fromkeys([*shown.notes, *result.summary().notes, *notes]))
+    notes = [note.replace("target_prepay", "--prepay-rate") for note in notes]
     emit(written, out, as_json, replace(shown, notes=notes))
 
 
@@ -184,7 +200,9 @@ def _tables(result: "RefinanceResults", name: str) -> tuple["Table", "Table"]:
             result.fees().demand(), "Demand for refinancing", {"fee": ".0f bp", **dollars}
         )
     elif name == "loans":
-        table = Table(result.loans, "Effect by loan", FORMATS | {"balance": ",.2f"})
+        formats = FORMATS | dict.fromkeys(["balance", "payment", "new_payment"], ",.2f")
+        formats |= {"new_rate": ".3f %", "max_fee": ".2f %", "current_ltv": ".1f %"}
+        table = Table(result.loans, "Effect by loan", formats)
     elif name == "deciles":
         table = Table(result.deciles(), "Effect by decile of the payment cut", FORMATS)
     elif name == "channels":

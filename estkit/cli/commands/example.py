@@ -8,7 +8,7 @@ from estkit.errors import InputError
 
 
 def command(
-    name: Annotated[str, typer.Argument(help="The command to write input files for.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A command, such as calibrate.")],
     out: Annotated[
         Path, typer.Option("--out", metavar="DIR", help="Folder for the files.")
     ] = Path(),
@@ -16,7 +16,7 @@ def command(
         bool, typer.Option("--overwrite", help="Replace files that differ from the example.")
     ] = False,
 ) -> None:
-    """Write ready-to-edit input files for a command. Their data is generated."""
+    """Write a command's input files, with generated data, and print the line that runs it."""
     from estkit import _checks
     from estkit._files import write_text
     from estkit.cli import command_modules

@@ -1,10 +1,14 @@
+import ast
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from estkit.cli.options import Json, Out, Scheduler, Threads, emit, workers_from
 from estkit.errors import InputError
+
+if TYPE_CHECKING:
+    from estkit.hazards import Specification
 
 
 def command(
@@ -48,7 +52,7 @@ def command(
     """Fit a logit or proportional hazard to a loan-period panel."""
     from estkit.hazards import HazardModel, Specification, published_specification
     from estkit.io.parquet_panel import ParquetPanel, is_parquet
-    from estkit.io.table import read_table
+    from estkit.io.table import read_for_formula
 
     if formula is not None and paper is None and event is None:
         specification = Specification(formula)
@@ -58,19 +62,39 @@ def command(
         raise InputError("Give either --formula, or both --paper and --event.")
     if without:
         specification = specification.without(*without)
+    names, codes = specification._all_columns, _code_columns(specification)
     panel: Any
-    if all(map(is_parquet, files)):
+    if all([*map(is_parquet, files)]):
         panel = ParquetPanel(files)
+        panel._refuse_stray_text([name for name in names if name not in codes])
     elif files[1:]:
         raise InputError("Several files must all be Parquet. Give one table of any other kind.")
     else:
-        panel = read_table(files[0], names=[*specification._all_columns, *filter(None, [cluster])])
+        groups = [cluster] if cluster and cluster not in names else []
+        panel = read_for_formula(files[0], [*names, *groups], [*codes, *groups])
     model = HazardModel(panel, specification, link=link, period_months=period_months)  # type: ignore[arg-type]
     with workers_from(workers, scheduler) as chosen:
         fit = model.fit(errors="robust" if robust else "plain", cluster=cluster, workers=chosen)
     if save is not None:
         fit.save(save)
     emit(fit.summary(), out, as_json)
+
+
+def _code_columns(specification: "Specification") -> list[str]:
+    """The columns that the formula puts in C() or isin(), or compares with text."""
+    from estkit.hazards.expressions import _called, _column_name
+
+    found = []
+    for factor in [specification.outcome, *specification._factors]:
+        for node in ast.walk(specification._tree(factor)):
+            match node:
+                case ast.Call(args=[column, *_]) if _called(node) in ("C", "isin"):
+                    found.append(column)
+                case ast.Compare(left, _, [right]):
+                    sides = (left, right)
+                    if any(isinstance(getattr(side, "value", None), str) for side in sides):
+                        found += sides
+    return [name for node in found if (name := _column_name(node))]
 
 
 def example() -> tuple[dict[str, str], list[str]]:

@@ -3,8 +3,8 @@ from typing import Annotated, Any
 
 import typer
 
-from estkit.cli.loan_options import Columns, End, Filters, Start, pairs
-from estkit.cli.options import Json, Out, emit
+from estkit.cli.loan_options import Columns, Filters, pairs
+from estkit.cli.options import End, Json, Out, Start, emit
 
 
 def command(
@@ -41,7 +41,7 @@ def command(
     from estkit.io.arm_terms import read_arm_terms
     from estkit.tables import Table
 
-    codes: Any = pairs("--index-code", index_codes)
+    codes: Any = pairs("--index-code", index_codes, "NAME", "CODE")
     loans = read_arm_terms(file, index_codes=codes, columns=pairs("--column", columns))
     model = MarginModel(loans, min_loans=min_loans, start=start, end=end, filters=filters or ())
     estimate = model.fit_by_quarter if by_quarter else model.fit

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from estkit.cli.loan_options import Columns, End, Filters, Start, pairs
-from estkit.cli.options import Json, Out, emit
+from estkit.cli.loan_options import Columns, Filters, pairs
+from estkit.cli.options import End, Json, Out, Start, emit
 
 
 def command(
@@ -40,7 +40,7 @@ def command(
     from estkit.io.parquet_panel import write_batches
     from estkit.tables import Table
 
-    source = LoanFiles(files, pairs("--column", columns))
+    source = LoanFiles(files, columns=pairs("--column", columns))
     new_builder = partial(
         PanelBuilder,
         days_late=days_late,
@@ -52,6 +52,8 @@ def command(
         period_months=period_months,
     )
     notes = [f"Layout: {layout}." for layout in source.layouts]
+    if period_months != 1:
+        notes.append(f"Give estkit hazard --period-months {period_months} too.")
     if out is not None and out.suffix.lower() == ".parquet" and source.can_stream and not as_json:
         builder = new_builder()
         try:
@@ -64,7 +66,8 @@ def command(
             return
     builder = new_builder()
     (panel,) = builder.build_all([source.whole()])
-    counts = builder.counts.table(notes)
+    hint = [] if out or as_json else ["--out FILE writes the panel, for estkit hazard."]
+    counts = builder.counts.table([*notes, *hint])
     if as_json:
         typer.echo(Table(counts.frame), err=True)
     emit(Table(panel), out, as_json, counts)

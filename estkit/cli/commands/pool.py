@@ -7,6 +7,7 @@ from estkit.cli.options import (
     Json,
     Out,
     emit,
+    multiple_option,
     price_option,
     rate_option,
     ratio_option,
@@ -43,7 +44,7 @@ def command(
     bond_equivalent_yield: Annotated[
         float | None, rate_option("Yield, compounded twice a year.")
     ] = None,
-    sda: Annotated[float | None, typer.Option(metavar="SPEED", help="Defaults in SDA.")] = None,
+    sda: Annotated[float | None, multiple_option("Defaults in SDA.")] = None,
     cdr: Annotated[float | None, rate_option("Defaults as an annual rate.")] = None,
     severity: Annotated[float | None, ratio_option("Share of a default that is lost.")] = None,
     liquidation_months: Annotated[int, typer.Option(help="From default to sale.")] = 12,
@@ -79,3 +80,8 @@ def command(
     notes = [note, "Lives and durations are in years, at fixed cash flows."]
     table = Table(frame, "Pass-through", formats, notes)
     emit(table, out, as_json, downward(table))
+
+
+def example() -> tuple[dict[str, str], list[str]]:
+    pool = "--coupon 5.5% --wac 6.25% --wam 350 --psa 150"
+    return {}, f"{pool} --settle 2023-07-13 --price 99-16+".split()

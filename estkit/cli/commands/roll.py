@@ -73,3 +73,10 @@ def command(
     emit(table, out, as_json, downward(table))
     if not as_json:
         typer.echo(f"\n{results.breakdown()}")
+
+
+def example() -> tuple[dict[str, str], list[str]]:
+    pool = "--coupon 5.5% --wac 6.25% --wam 350 --cpr 8%"
+    front = "--front-price 99-16 --front-settle 2023-07-13"
+    back = "--back-price 99-14+ --back-settle 2023-08-14"
+    return {}, f"{pool} {front} {back} --financing-rate 5.1%".split()

@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from estkit.cli.loan_options import Columns, pairs
 from estkit.cli.options import (
     Json,
     Out,
@@ -21,7 +22,8 @@ def command(
     loans: Annotated[
         Path | None,
         typer.Argument(
-            help="A loan tape; `estkit example transfer` writes one. [default: a generated pool]"
+            metavar="LOANS",
+            help="A loan tape; `estkit example transfer` writes one. [default: a generated pool]",
         ),
     ] = None,
     fair_spread: Annotated[
@@ -51,6 +53,7 @@ def command(
     draws: Annotated[
         bool, typer.Option("--draws", help="Draw events instead of weighting by survival.")
     ] = False,
+    columns: Columns = None,
     paths: Annotated[int, typer.Option(help="Rate paths, a multiple of 4.")] = 128,
     seed: Seed = 0,
     workers: Threads = None,
@@ -80,9 +83,11 @@ def command(
         model = replace(model, default=Hazard.load(default_hazard))
 
     if loans is None:
+        if columns:
+            raise InputError("--column needs a file of loans.")
         tape, notes = libor_arm_pool(), ["The loans are generated, from the paper's description."]
     else:
-        tape, notes = read_arm_tape(loans), []
+        tape, notes = read_arm_tape(loans, columns=pairs("--column", columns)), []
     if clean and loans is not None:
         cleaned = clean_tape(tape)
         tape, notes = cleaned.loans, cleaned._notes()
