@@ -33,5 +33,17 @@ class Stack:
         quote_log_scale: Floats,
         quote_loadings: Floats,
         accrued: Floats,
+        final_burnout: Floats,
     ) -> None: ...
     def prices(self, factors: Floats, first_block: int, blocks_each: int, out: Floats) -> None: ...
+    def price_changes(
+        self,
+        factors: Floats,
+        blocks_each: int,
+        kinds: NDArray[np.intp],
+        step_terms: Floats,
+        mixes: Floats,
+        independent_shocks: Floats,
+        deltas: Floats,
+        out: Floats,
+    ) -> None: ...

@@ -14,57 +14,18 @@ from libc.math cimport exp
 from libc.stdlib cimport calloc, free
 
 from estkit._core.blocks cimport BLOCK, VECTORS, square_root_block
+from estkit._core.moves cimport Moves, Weights, simulate_moves, take_back, weigh
 from estkit._core.simd cimport (
-    LANES, lane_max, lane_sum, load, prefetch, splat, vec, vexp, vmax, vmin,
+    LANES, lane_max, lane_sum, load, prefetch, splat, store, vec, vexp, vmax, vmin,
 )
+from estkit._core.tile cimport OUTPUTS, TILE, Pool, Tile, exp_of_minus_small, monthly_burn
 
-cdef enum:
-    # Months handled at a time: few enough that a tile stays in the first-level cache.
-    TILE = 12
-    # The value, then its derivatives by turnover, rate response and up to two spreads.
-    OUTPUTS = 5
-
+# The reach of exp_of_minus_small.
 cdef double SMALL_EXPONENT = 0.125
 
 
-cdef struct Pool:
-    # One block's state at the node that the sweep has reached.
-    vec hazard[VECTORS]
-    vec hazard_slope[2][VECTORS]
-    vec burnout[VECTORS]
-    vec value[OUTPUTS][VECTORS]
-
-
-cdef struct Tile:
-    # The months from node ``first`` on. The pools share the first two arrays.
-    vec refinancing_rate[TILE][VECTORS]
-    vec discount[TILE][VECTORS]
-    vec incentive[TILE][VECTORS]
-    vec exponent[TILE][VECTORS]
-    vec left[TILE][VECTORS]
-    vec premium[TILE][VECTORS]
-    Py_ssize_t first
-
-
-cdef inline void exp_of_minus_small(const vec* u, vec* out) noexcept nogil:
-    """exp(-u) of a block, for u from 0 to SMALL_EXPONENT: a Chebyshev polynomial, within 3e-12."""
-    cdef Py_ssize_t j
-    for j in range(VECTORS):
-        out[j] = -0.1666621474031255 + u[j] * (0.041596585302613676 - u[j] * 0.007829532958567142)
-    for j in range(VECTORS):
-        out[j] = 0.9999999999975466 + u[j] * (
-            -0.999999998586879 + u[j] * (0.4999998679485257 + u[j] * out[j])
-        )
-
-
-cdef inline vec monthly_burn(vec moneyness, double full) noexcept nogil:
-    """What a month divides the burnout factor by: 1 out of the money, and 1 + full in it.
-
-    Within 12.5 bp of the money, less than rates move in a month, the month counts in part. A step
-    there would make prices jump with the parameters.
-    """
-    cdef vec share = moneyness * (400.0 * full) + (1.0 + 0.5 * full)
-    return vmin(vmax(share, splat(1.0)), splat(1.0 + full))
+cdef inline Py_ssize_t output_count(const Moves* moves) noexcept nogil:
+    return 1 + moves.count if moves else OUTPUTS
 
 
 @cython.final
@@ -76,6 +37,7 @@ cdef class Stack:
     By pool and node: ``amortization`` is -ln of the scheduled balance's ratio over the next month,
     ``seasoning`` multiplies the hazard. A quote is its pool's value at its node, times
     ``exp(quote_log_scale + quote_loadings @ spreads)``, less ``accrued``.
+    ``final_burnout`` is room by block, pool and path. No factor changes it, so it is filled once.
     """
 
     cdef const double[:, :, ::1] states, discounts, turnover_shocks, response_shocks
@@ -84,6 +46,7 @@ cdef class Stack:
     cdef const double[::1] refinancing_level, log_scale, half_accrual, full_burn
     cdef const double[::1] wac, coupon, years_in_the_money, quote_log_scale, accrued
     cdef const Py_ssize_t[::1] last_node, quote_pool, quote_node
+    cdef double[:, :, ::1] final_burnout
     cdef double refinancing_slope, incentive_cap, burnout
     cdef bint damped
     cdef Py_ssize_t nodes, pools, spreads, settled_nodes
@@ -93,6 +56,7 @@ cdef class Stack:
         response_terms, refinancing_level, refinancing_slope, log_scale, loadings, half_accrual,
         full_burn, wac, coupon, last_node, amortization, seasoning, years_in_the_money, burnout,
         incentive_cap, damped, quote_pool, quote_node, quote_log_scale, quote_loadings, accrued,
+        final_burnout,
     ):
         self.states, self.discounts = states, discounts
         self.turnover_shocks, self.response_shocks = turnover_shocks, response_shocks
@@ -103,11 +67,15 @@ cdef class Stack:
         self.wac, self.coupon, self.last_node = wac, coupon, last_node
         self.amortization, self.seasoning = amortization, seasoning
         self.years_in_the_money, self.burnout = years_in_the_money, burnout
-        self.incentive_cap, self.damped = incentive_cap, damped
+        self.incentive_cap, self.damped, self.final_burnout = incentive_cap, damped, final_burnout
         self.quote_pool, self.quote_node, self.accrued = quote_pool, quote_node, accrued
         self.quote_log_scale, self.quote_loadings = quote_log_scale, quote_loadings
         self.nodes, self.spreads = self.loadings.shape[0], self.loadings.shape[1]
         self.pools, self.settled_nodes = len(wac), quote_node.max() + 1
+        cdef Py_ssize_t block
+        with nogil:
+            for block in range(self.states.shape[0] if self.damped else 0):
+                self.burn_to_maturity(block)
 
     def prices(
         self, const double[::1] factors, Py_ssize_t first_block, Py_ssize_t blocks_each,
@@ -117,9 +85,36 @@ cdef class Stack:
 
         If the last axis is longer than one, the rest gets the derivative by each factor.
         """
-        cdef bint derivatives = out.shape[2] > 1
-        cdef Py_ssize_t run, block, i, k, s
-        cdef Py_ssize_t sum_count = self.settled_nodes * self.pools * OUTPUTS
+        self.run(factors, first_block, blocks_each, NULL, None, out)
+
+    def price_changes(
+        self, const double[::1] factors, Py_ssize_t blocks_each, const Py_ssize_t[::1] kinds,
+        const double[:, :, ::1] step_terms, const double[:, ::1] mixes,
+        const double[:, :, :, :] independent_shocks, double[:, :, ::1] deltas,
+        double[:, :, ::1] out,
+    ):
+        """Like ``prices``, but the last axis goes on with the change that each move makes.
+
+        The arguments are those of moves.pxd. ``deltas`` comes with the moves of the discount, and
+        has one more row for the shocks.
+        """
+        cdef Py_ssize_t count = kinds.shape[0]
+        cdef Moves moves = Moves(
+            count, self.nodes, &kinds[0], &step_terms[0, 0, 0], &mixes[0, 0], &deltas[0, 0, 0],
+            &deltas[count, 0, 0], <vec*>calloc(self.pools * count * VECTORS, sizeof(vec)),
+        )
+        try:
+            self.run(factors, 0, blocks_each, &moves, independent_shocks, out)
+        finally:
+            free(moves.changes)
+
+    cdef run(
+        self, const double[::1] factors, Py_ssize_t first_block, Py_ssize_t blocks_each,
+        const Moves* moves, const double[:, :, :, :] independent, double[:, :, ::1] out,
+    ):
+        cdef bint derivatives = moves == NULL and out.shape[2] > 1
+        cdef Py_ssize_t run, block, i, k, s, outputs = output_count(moves)
+        cdef Py_ssize_t sum_count = self.settled_nodes * self.pools * outputs
         cdef Py_ssize_t path_count = 4 * self.nodes * BLOCK
         cdef Pool* pools = <Pool*>calloc(self.pools, sizeof(Pool))
         cdef double* paths = <double*>calloc(path_count + self.nodes + sum_count, sizeof(double))
@@ -127,7 +122,7 @@ cdef class Stack:
         cdef double* sums
         cdef double exponent
         try:
-            if pools == NULL or paths == NULL:
+            if pools == NULL or paths == NULL or (moves and moves.changes == NULL):
                 raise MemoryError
             spread_discount = paths + path_count
             sums = spread_discount + self.nodes
@@ -143,8 +138,15 @@ cdef class Stack:
                     for i in range(blocks_each):
                         block = first_block + run * blocks_each + i
                         self.simulate(block, &factors[self.spreads], paths, derivatives)
-                        self.sweep(block, paths, spread_discount, pools, derivatives, sums)
-                    self.quote(&factors[0], sums, blocks_each * BLOCK, derivatives, &out[run, 0, 0])
+                        if moves:
+                            simulate_moves(
+                                moves, &factors[self.spreads], &independent[0, block, 0, 0],
+                                &independent[1, block, 0, 0], &independent[2, block, 0, 0], paths,
+                            )
+                        self.sweep(block, paths, spread_discount, pools, derivatives, moves, sums)
+                    self.quote(
+                        &factors[0], sums, blocks_each * BLOCK, derivatives, moves, &out[run, 0, 0]
+                    )
         finally:
             free(pools)
             free(paths)
@@ -172,7 +174,7 @@ cdef class Stack:
         for j in range(VECTORS):
             out[j] = level + slope * load(states + j * LANES)
 
-    cdef void burn_to_maturity(self, Py_ssize_t block, Pool* pools) noexcept nogil:
+    cdef void burn_to_maturity(self, Py_ssize_t block) noexcept nogil:
         """Each pool's burnout factor past its last node. The sweep unwinds it month by month."""
         cdef Py_ssize_t p, k, j
         cdef vec[VECTORS] burnt, rate
@@ -187,19 +189,22 @@ cdef class Stack:
                 for j in range(VECTORS):
                     burnt[j] *= monthly_burn(wac - rate[j], full_burn[k])
             for j in range(VECTORS):
-                pools[p].burnout[j] = splat(1.0) / burnt[j]
+                store(&self.final_burnout[block, p, j * LANES], splat(1.0) / burnt[j])
 
     cdef void sweep(
         self, Py_ssize_t block, const double* paths, const double* spread_discount, Pool* pools,
-        bint derivatives, double* sums,
+        bint derivatives, const Moves* moves, double* sums,
     ) noexcept nogil:
         """Run the recursion over one block, and add the values at the settlement nodes to sums."""
-        cdef Py_ssize_t p, j, i, months, end = self.nodes - 1
+        cdef Py_ssize_t p, j, i, months, end = self.nodes - 1, outputs = output_count(moves)
         cdef Tile tile
+        cdef Weights weights
         cdef Pool* pool
+        cdef vec* changes = NULL
         cdef bint small
-        if self.damped:
-            self.burn_to_maturity(block, pools)
+        for p in range(self.pools if self.damped else 0):
+            for j in range(VECTORS):
+                pools[p].burnout[j] = load(&self.final_burnout[block, p, j * LANES])
         while end > 0:
             # Each settlement node starts a tile, so that the values there can be read off.
             tile.first = min(end - 1, max(end - TILE, self.settled_nodes - 1))
@@ -215,15 +220,24 @@ cdef class Stack:
                     small = self.exponents(pool, &tile, months, p, paths, True)
                 else:
                     small = self.exponents(pool, &tile, months, p, paths, False)
-                if derivatives:
+                if derivatives or moves:
                     self.values(pool, &tile, months, p, small, True)
-                    self.slopes(pool, &tile, months, p, paths)
                 else:
                     self.values(pool, &tile, months, p, small, False)
-                for i in range(OUTPUTS if tile.first < self.settled_nodes else 0):
+                if derivatives:
+                    self.slopes(pool, &tile, months, p, paths)
+                elif moves:
+                    weigh(
+                        pool, &tile, months, &self.half_accrual[tile.first],
+                        &self.seasoning[p, tile.first], self.wac[p], self.coupon[p], self.damped,
+                        end >= self.last_node[p], &weights,
+                    )
+                    changes = moves.changes + p * moves.count * VECTORS
+                    take_back(moves, &weights, tile.first, months, changes)
+                for i in range(outputs if tile.first < self.settled_nodes else 0):
                     for j in range(VECTORS):
-                        sums[(tile.first * self.pools + p) * OUTPUTS + i] += lane_sum(
-                            pool.value[i][j]
+                        sums[(tile.first * self.pools + p) * outputs + i] += lane_sum(
+                            changes[(i - 1) * VECTORS + j] if moves and i else pool.value[i][j]
                         )
             end = tile.first
 
@@ -357,14 +371,14 @@ cdef class Stack:
 
     cdef void quote(
         self, const double* spreads, const double* sums, double paths, bint derivatives,
-        double* out,
+        const Moves* moves, double* out,
     ) noexcept nogil:
-        """Turn sums of values into clean prices per 100, and their derivatives."""
-        cdef Py_ssize_t q, s
+        """Turn sums of values into clean prices per 100, and their derivatives or changes."""
+        cdef Py_ssize_t q, s, outputs = output_count(moves)
         cdef const double* total
         cdef double scale
         for q in range(self.accrued.shape[0]):
-            total = sums + (self.quote_node[q] * self.pools + self.quote_pool[q]) * OUTPUTS
+            total = sums + (self.quote_node[q] * self.pools + self.quote_pool[q]) * outputs
             scale = self.quote_log_scale[q]
             for s in range(self.spreads):
                 scale += self.quote_loadings[q, s] * spreads[s]
@@ -377,3 +391,7 @@ cdef class Stack:
                 out[self.spreads] = scale * total[1]
                 out[self.spreads + 1] = scale * total[2]
                 out += self.spreads + 2
+            elif moves:
+                for s in range(moves.count):
+                    out[s] = scale * total[1 + s]
+                out += moves.count

@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estkit import _core
 from estkit._checks import Floats
 from estkit._limits import MAX_TERM_MONTHS
+from estkit._parallel import chunks
 from estkit.mbs.parameters import Parameters
 from estkit.mbs.timeline import Timeline
 from estkit.rates import brownian
@@ -26,7 +28,18 @@ def factor_shocks(shocks: Floats, parameters: Parameters) -> tuple[Floats, Float
     """The shocks of turnover and rate response, correlated with the rate's and each other."""
     _, (x_rate, x_own, _), (y_rate, y_shared, y_own) = parameters._correlation_root()
     rate, second, third = shocks
-    return x_rate * rate + x_own * second, y_rate * rate + y_shared * second + y_own * third
+    turnover, response = np.empty((2, *rate.shape))
+    # A few blocks at a time, so that the products stay in the cache.
+    for part in chunks(len(rate), 4):
+        turnover[part] = x_rate * rate[part] + x_own * second[part]
+        response[part] = y_rate * rate[part] + y_shared * second[part] + y_own * third[part]
+    return turnover, response
+
+
+def step_terms(process: tuple[float, float, float], years: Floats) -> Floats:
+    """α dt, β dt and σ √dt of a square-root process, for each step between ``years``."""
+    elapsed = np.diff(years)[:, None]
+    return np.array(process) * np.hstack([elapsed, elapsed, elapsed**0.5])
 
 
 class DatePaths:
@@ -56,35 +69,23 @@ class Engine:
         line, p = paths.timeline, parameters
         self._quotes, self._batches = len(line.accrued), batches
         self._blocks_each = len(paths.states) // batches
-        elapsed = np.diff(line.years)
-
-        def step_terms(drift: float, reversion: float, volatility: float) -> Floats:
-            return np.column_stack(
-                [drift * elapsed, reversion * elapsed, volatility * elapsed**0.5]
-            )
-
+        turnover, response = p._prepayment_processes
         spreads = p._spread_terms(line.paid, line.settled)
-        burnout = getattr(p, "burnout", 0.0)
+        intercept, slope, burnout = p._incentive_terms
         ramp = line.age / p.seasoning_months if p.seasoning_months else np.ones(line.age.shape)
         arguments: dict[str, Any] = {
             "states": paths.states,
             "discounts": paths.discounts,
             "turnover_shocks": shocks[0],
             "response_shocks": shocks[1],
-            "turnover_terms": step_terms(
-                p.turnover_drift, p.turnover_reversion, p.turnover_volatility
-            ),
-            "response_terms": step_terms(
-                p.response_drift, p.response_reversion, p.response_volatility
-            ),
-            "refinancing_level": (
-                p.refinancing_intercept + p.refinancing_slope * paths.ten_year_level
-            ),
-            "refinancing_slope": p.refinancing_slope * paths.ten_year_slope,
+            "turnover_terms": step_terms(turnover, line.years),
+            "response_terms": step_terms(response, line.years),
+            "refinancing_level": intercept + slope * paths.ten_year_level,
+            "refinancing_slope": slope * paths.ten_year_slope,
             "log_scale": spreads.log_scale,
             "loadings": spreads.loadings,
             "half_accrual": line.accrual / 2,
-            "full_burn": np.expm1(burnout * elapsed),
+            "full_burn": np.expm1(burnout * np.diff(line.years)),
             "wac": line.wac,
             "coupon": line.coupon,
             "last_node": line.last_node,
@@ -99,6 +100,7 @@ class Engine:
             "quote_log_scale": spreads.quote_log_scale - paths.log_discount_to_settlement,
             "quote_loadings": spreads.quote_loadings,
             "accrued": line.accrued,
+            "final_burnout": np.empty((len(paths.states), len(line.wac), brownian.BLOCK)),
         }
         self._stack = _core.tba.Stack(**arguments)
 
@@ -109,6 +111,15 @@ class Engine:
         first, last, _ = batches.indices(self._batches)
         out = np.empty((last - first, self._quotes, 1 + derivatives * len(factors)))
         self._stack.prices(np.array(factors), first * self._blocks_each, self._blocks_each, out)
+        return out
+
+    def batch_changes(self, factors: Floats, kinds: NDArray[np.intp], *moves: Floats) -> Floats:
+        """Prices by batch and quote, then the change that each move of _core/moves.pxd makes."""
+        out = np.empty((self._batches, self._quotes, 1 + len(kinds)))
+        terms, mixes, shocks, deltas = moves
+        self._stack.price_changes(
+            np.array(factors), self._blocks_each, kinds, terms, mixes, shocks, deltas, out
+        )
         return out
 
     def prices(self, factors: Floats) -> Floats:

@@ -21,6 +21,7 @@ from estkit._search import controlled_random_search
 from estkit.mbs.checkpoint import Checkpoint
 from estkit.mbs.date_fit import DATES_A_CHUNK, Market, Row, date_paths, factor_box, gauss_newton
 from estkit.mbs.engine import Engine, factor_shocks
+from estkit.mbs.parameter_slopes import ParameterSlopes
 from estkit.mbs.parameter_space import ParameterSpace
 from estkit.mbs.parameters import Parameters
 from estkit.rates import brownian
@@ -79,23 +80,11 @@ def _derivatives(
     """Each date's price derivatives at fixed factors: (half of the paths, quote, parameter)."""
     dates, parameters, points, nudges, batches = work
     used = market.shocks[:, : market.shocks.shape[1] * batches // brownian.BATCHES]
-    paths = [date_paths(market, index, row, used[0]) for index, row in dates]
-    base = factor_shocks(used, parameters)
-
-    def prices(moved: Parameters) -> list[Floats]:
-        same = np.array_equal(moved._correlation_root(), parameters._correlation_root())
-        shocks = base if same else factor_shocks(used, moved)
-        return [
-            Engine(path, moved, shocks, 2).batch_prices(point)[:, :, 0]
-            for path, point in zip(paths, points, strict=True)
-        ]
-
-    centre = prices(parameters)
-    columns = [
-        [(moved - here) / step for moved, here in zip(prices(nudged), centre, strict=True)]
-        for nudged, step in nudges
+    slopes = ParameterSlopes(parameters, nudges, used)
+    return [
+        slopes.of_date(date_paths(market, index, row, used[0]), point)
+        for (index, row), point in zip(dates, points, strict=True)
     ]
-    return [np.stack(date, axis=2) for date in zip(*columns, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,6 +73,19 @@ class Parameters(ABC):
     def _estimable(cls) -> dict[str, Any]:
         return {entry.name: entry.metadata for entry in fields(cls) if entry.metadata}
 
+    @property
+    def _prepayment_processes(self) -> tuple[tuple[float, float, float], ...]:
+        """α, β and σ of turnover, and of rate response."""
+        return (
+            (self.turnover_drift, self.turnover_reversion, self.turnover_volatility),
+            (self.response_drift, self.response_reversion, self.response_volatility),
+        )
+
+    @property
+    def _incentive_terms(self) -> tuple[float, float, float]:
+        """a, b and the burnout β."""
+        return self.refinancing_intercept, self.refinancing_slope, getattr(self, "burnout", 0.0)
+
     def _correlation_root(self) -> Floats:
         """The lower-triangular root of the correlations of rate, turnover and rate response."""
         rx, ry, xy = self.corr_rate_turnover, self.corr_rate_response, self.corr_turnover_response
