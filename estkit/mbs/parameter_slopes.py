@@ -61,7 +61,8 @@ class ParameterSlopes:
             nudged = self._nudges[column][0]
             if kind == _DISCOUNT:
                 new_discount, new_carry = _spread_logs(nudged, line, factors)
-                deltas[move], carries[:, move] = (new_discount - discount)[:, None], new_carry - carry
+                deltas[move] = (new_discount - discount)[:, None]
+                carries[:, move] = new_carry - carry
             else:
                 terms[move] = step_terms(nudged._prepayment_processes[kind], line.years)
                 mixes[move] = nudged._correlation_root()[1 + kind]

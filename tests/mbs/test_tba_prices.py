@@ -8,6 +8,9 @@ from hypothesis import strategies as st
 
 from estkit import InputError
 from estkit.mbs import FourFactorParameters, TBAPricer, ThreeFactorParameters, calendar
+from estkit.mbs.engine import DatePaths, Engine, factor_shocks, independent_shocks
+from estkit.mbs.parameter_slopes import ParameterSlopes
+from estkit.mbs.timeline import Timeline
 from estkit.rates import DiscountCurve, HullWhite
 from tests.markets import CURVE, RATES
 from tests.twins import tba as twin
@@ -60,6 +63,24 @@ def test_pathwise_derivatives_agree_with_differences(build, case):
     for name, value in factors.items():
         up, down = (pricer.prices(**{name: value * (1 + h)})["price"] for h in (1e-4, -1e-4))
         np.testing.assert_allclose(slopes[name], (up - down) / (2e-4 * value), rtol=1e-5, atol=1e-8)
+
+
+@pytest.mark.parametrize("case", ["published", "seasoning and cap", "four, this month"])
+def test_parameter_derivatives_agree_with_differences_of_whole_valuations(build, case):
+    parameters, factors, rates, date = CASES[case]
+    pricer = TBAPricer(rates, date, stack(), factors, parameters=parameters, paths=128)
+    shocks = independent_shocks(359, 128, 0)
+    paths = DatePaths(Timeline(pricer._day, pricer._contracts), rates, shocks[0])
+    nudges = [
+        (replace(parameters, **{name: getattr(parameters, name) + 1e-7}), 1e-7)
+        for name in parameters._estimable()
+    ]
+    base, *moved = (
+        Engine(paths, p, factor_shocks(shocks, p)).prices(pricer._factors)
+        for p in [parameters, *(nudged for nudged, _ in nudges)]
+    )
+    found = ParameterSlopes(parameters, nudges, shocks).of_date(paths, pricer._factors).mean(axis=0)
+    np.testing.assert_allclose(found, (moved - base).T / 1e-7, rtol=1e-4, atol=2e-5)
 
 
 def test_prices_of_an_independent_implementation():
