@@ -102,7 +102,7 @@ def make_book(loans: pd.DataFrame, prepay: Hazard | None, default: Hazard | None
     hazards = {"prepay": prepay, "default": default}
     covariates = list(dict.fromkeys(c for h in hazards.values() if h for c in h.columns))
     tape, notes = completed(loans, covariates)
-    for name in {"balance", "rate", "month"}.intersection(covariates):
+    for name in sorted({"balance", "rate", "month"}.intersection(covariates)):
         notes.append(f"A hazard reads {name}, which is held at today's value.")
     terms = pack_terms(tape)
     age = _checks.integers("age", tape["age"], 0, MAX_TERM_MONTHS)

@@ -161,7 +161,7 @@ class TransferModel:
             )
         if mandated_spread is not None:
             mandated_spread = _checks.rate("mandated_spread", mandated_spread, largest=0.05)
-        _checks.choice("draws", draws, (True, False))
+        draws = _checks.flag("draws", draws)
         paths, seed, book = _path_count(paths, MAX_PATHS), _random.seed(rng), self._book(loans)
         markets, notes = {}, list(book.notes)
         for tenor in np.unique(book.tenor).tolist():

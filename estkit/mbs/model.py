@@ -24,7 +24,7 @@ from estkit.mbs.parameters import FourFactorParameters, Parameters, checked_para
 from estkit.mbs.results import TBAResults
 from estkit.mbs.smoothing import smoothed
 from estkit.rates import brownian
-from estkit.rates.swaption_fit import volatility_kind as stated_kind
+from estkit.rates.swaption_fit import stated_kind
 
 _SECONDS_BETWEEN_SAVES = 10.0
 
@@ -80,7 +80,7 @@ class TBAModel:
         default = "active" if four and sized else "within-300bp"
         rule = _checks.choice("coupons", default if coupons is None else coupons, selection.FILTERS)
         market = panel.MarketData(curves, volatilities)
-        self._kind = stated_kind(volatilities, volatility_kind, "volatility_kind")
+        self._kind = stated_kind(volatilities, volatility_kind)
         dates = panel.trade_days("the date of prices", prices["date"])
         quotes, self._notes = contracts.complete(
             prices, dates, self.parameters, mortgage_rates, fees, wam

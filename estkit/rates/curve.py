@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LONGEST_YEARS = 200
+# Curves often end at these years, and Treasuries are never quoted at so many months.
+_LONGEST_TENORS_IN_YEARS = (5, 7, 10, 20, 30)
 
 
 def _natural_spline(x: Floats, y: Floats) -> Any:
@@ -120,4 +122,9 @@ def _quoted_yields(yields: "Mapping[float, float] | pd.Series") -> tuple[Floats,
     tenors = _checks.positives("tenor in months", pairs[:, 0], 1200) / 12
     if (np.diff(tenors) == 0).any():
         raise InputError("yields has a tenor twice. Keep one.")
+    if pairs[-1, 0] in _LONGEST_TENORS_IN_YEARS:
+        raise InputError(
+            f"The longest tenor of yields is {pairs[-1, 0]:g}, which looks like years. Tenors are "
+            f"in months: for {pairs[-1, 0]:g} years write {12 * pairs[-1, 0]:g}."
+        )
     return tenors, _checks.rates("yields", pairs[:, 1])

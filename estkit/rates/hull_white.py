@@ -139,7 +139,7 @@ class HullWhitePaths:
     short_rate: Floats
     discount: Floats
 
-    def zero_rate(self, tenor_months: float) -> Floats:
+    def zero_rate(self, *, tenor_months: float) -> Floats:
         """The continuously compounded zero rate of one tenor along each path."""
         tenor = np.asarray(_checks.positive("tenor_months", tenor_months, 1200) / 12)
         intercept, loading = self.model._log_bond(self.years, tenor)

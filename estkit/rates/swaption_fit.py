@@ -46,15 +46,15 @@ class HullWhiteResults(Results):
         return Table(self.tidy(), "Hull-White fit to swaptions", formats, [note])
 
 
-def volatility_kind(swaptions: pd.DataFrame, kind: str | None, name: str = "kind") -> str:
-    """The kind of volatility, as the argument ``name`` or the frame's kind column states it."""
+def stated_kind(swaptions: pd.DataFrame, kind: str | None) -> str:
+    """The kind of volatility, as the argument or the frame's kind column states it."""
     if kind is not None:
-        _checks.choice(name, kind, VOLATILITY_KINDS)
+        _checks.choice("volatility_kind", kind, VOLATILITY_KINDS)
     stated = {*(swaptions["kind"].unique() if "kind" in swaptions else ()), *filter(None, [kind])}
     if len(stated) != 1:
         raise InputError(
             f"The volatilities' kind is {' and '.join(sorted(map(str, stated))) or 'not stated'}. "
-            'State one, "normal" or "black", as an argument or in a column named kind.'
+            'State one, "normal" or "black", as volatility_kind or in a column named kind.'
         )
     return _checks.choice("kind", stated.pop(), VOLATILITY_KINDS)
 
@@ -63,15 +63,15 @@ def fit_hull_white(
     curve: DiscountCurve,
     volatilities: pd.DataFrame,
     *,
-    kind: str | None = None,
+    volatility_kind: str | None = None,
     mean_reversion: float | None = None,
     payments_per_year: int = 2,
 ) -> HullWhiteResults:
     """Minimize the squared relative price errors of at-the-money swaptions on one date.
 
     ``volatilities`` has the columns expiry_months, tenor_months and volatility. Whether those are
-    "normal" or "black" is stated by ``kind`` or a column of that name. A ``mean_reversion`` that
-    is given is held fixed.
+    "normal" or "black" is stated by ``volatility_kind`` or a column named kind. A
+    ``mean_reversion`` that is given is held fixed.
     """
     _checks.instance("curve", curve, DiscountCurve)
     columns = ["expiry_months", "tenor_months", "volatility"]
@@ -81,7 +81,7 @@ def fit_hull_white(
     return fit_quotes(
         curve,
         *(volatilities[name].to_numpy() for name in columns),
-        kind=volatility_kind(volatilities, kind),
+        kind=stated_kind(volatilities, volatility_kind),
         mean_reversion=mean_reversion,
         payments_per_year=payments_per_year,
     )
@@ -142,11 +142,11 @@ def _checked_volatilities(volatility: Floats, kind: str) -> Floats:
     if kind == "normal" and values.max() > _KIND_DIVIDE:
         raise InputError(
             f"A normal volatility of {values.max():g} is too large. It is a decimal a year: for "
-            '100 bp write 0.01. If these are Black volatilities, say kind="black".'
+            '100 bp write 0.01. If these are Black volatilities, give their kind as "black".'
         )
     if kind == "black" and values.max() < _KIND_DIVIDE:
         raise InputError(
             f"Black volatilities of at most {values.max():g} are too small. If these are normal "
-            'volatilities, say kind="normal".'
+            'volatilities, give their kind as "normal".'
         )
     return _checks.rates("volatility", values, largest=3)

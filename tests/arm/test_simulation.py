@@ -96,7 +96,7 @@ def test_hull_white_indexes_are_the_models_own_rates():
     rates = HullWhite(CURVE, 0.05, 0.012)
     paths = rates.simulate(np.arange(182) / 12, paths=256)
     lagging = twin.partial_adjustment(COFI, paths.short_rate)
-    for index, values in [(TreasuryIndex(), paths.zero_rate(12)), (COFI, lagging)]:
+    for index, values in [(TreasuryIndex(), paths.zero_rate(tenor_months=12)), (COFI, lagging)]:
         expected = (schedule(CAPPED, values).cash_flow * paths.discount[:, 1:181]).sum(1).mean()
         found = replace(LOAN, rates=rates, index=index, prepayment=None).value()
         assert found.value == pytest.approx(expected)

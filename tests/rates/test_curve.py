@@ -50,6 +50,7 @@ def test_a_tenor_without_a_quote_is_passed_over():
         ({12: 5.4, 120: 3.8}, "for 5.4% write 0.054"),
         ({12: 0.05}, "at least two"),
         ({}, "at least two"),
+        ({1: 0.054, 10: 0.038, 30: 0.039}, "for 30 years write 360"),
         ([0.05, 0.04], "must map tenors"),
         ({12: 0.05, 120: np.inf}, "finite"),
         ({12: 0.01, 240: 0.01, 360: 0.4}, "negative discount factor"),

@@ -96,7 +96,7 @@ def test_gaussian_discount_is_the_lognormal_mean(mean_reversion):
 def test_paths_reprice_the_curve_and_its_forward_bonds(mean_reversion):
     years = np.array([0, 0.1, 1, 2, 5, 10, 20])
     paths = HullWhite(CURVE, mean_reversion, 0.007).simulate(years, paths=2**14, rng=1)
-    for tenor, value in ((0, 1), (10, np.exp(-10 * paths.zero_rate(120)))):
+    for tenor, value in ((0, 1), (10, np.exp(-10 * paths.zero_rate(tenor_months=120)))):
         mean, error = paths.average(paths.discount * value)
         assert (np.abs(mean - CURVE.discount(years + tenor)) <= 4 * error + 1e-12).all()
         assert error.max() < 2e-3
@@ -141,14 +141,14 @@ def test_fit_prices_volatilities_as_quantlib_does(ql_curve, kind):
     engine = make(ql_curve, ql.QuoteHandle(ql.SimpleQuote(level)), COUNT)
     quotes = pd.DataFrame({"expiry_months": EXPIRY, "tenor_months": TENOR, "volatility": level})
     expected = [ql_swaption(ql_curve, engine, *pair) for pair in zip(EXPIRY, TENOR, strict=True)]
-    fit = fit_hull_white(CURVE, quotes, kind=kind)
+    fit = fit_hull_white(CURVE, quotes, volatility_kind=kind)
     np.testing.assert_allclose(fit.tidy()["price"], expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize("mean_reversion", [-0.083, 0.0, 0.3])
 def test_fit_recovers_the_model_behind_the_volatilities(mean_reversion):
     quotes = pd.DataFrame({"expiry_months": EXPIRY, "tenor_months": TENOR, "volatility": 0.01})
-    per_unit = fit_hull_white(CURVE, quotes, kind="normal").tidy()["price"] / 0.01
+    per_unit = fit_hull_white(CURVE, quotes, volatility_kind="normal").tidy()["price"] / 0.01
     prices = HullWhite(CURVE, mean_reversion, 0.008).swaption_price(EXPIRY, TENOR)
     quotes = quotes.assign(volatility=prices / per_unit, kind="normal")
     fit = fit_hull_white(CURVE, quotes)
@@ -171,7 +171,7 @@ def test_fit_recovers_the_model_behind_the_volatilities(mean_reversion):
 def test_the_kind_of_volatility_is_never_guessed(level, kind, message):
     quotes = pd.DataFrame({"expiry_months": EXPIRY, "tenor_months": TENOR, "volatility": level})
     with pytest.raises(InputError, match=message):
-        fit_hull_white(CURVE, quotes, kind=kind)
+        fit_hull_white(CURVE, quotes, volatility_kind=kind)
 
 
 @pytest.mark.parametrize(("paths", "message"), [(1000, "multiple of 128"), (10**9, "1,048,576")])
