@@ -55,57 +55,57 @@ class Comparison:
         return "matches" if within else "differs"
 
     @property
-    def full_note(self) -> str:
+    def remarks(self) -> list[str]:
+        """The note, and for a figure that differs the cause."""
         if self.status != "differs":
-            return self.note
-        return f"{self.note} {self.if_differs}".strip() or "The cause is not known."
+            return [self.note] * bool(self.note)
+        return [*filter(None, [self.note, self.if_differs])] or ["The cause is not known."]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Exhibit:
+class Exhibit(Results):
     """One table or figure of a paper.
 
     ``label`` is like "Table 1.9", "Figure 4" or "Section 1.6.6". An exhibit that needs data has
     neither table nor figure, and its notes name the data.
     """
 
-    label: str
-    title: str
-    basis: Basis
-    table: Table | None = None
-    figure: "Figure | None" = None
-    comparisons: Sequence[Comparison] = ()
-    notes: Sequence[str] = ()
+    def __init__(
+        self,
+        label: str,
+        title: str,
+        basis: Basis,
+        table: Table | None = None,
+        figure: "Figure | None" = None,
+        comparisons: Sequence[Comparison] = (),
+        notes: Sequence[str] = (),
+    ) -> None:
+        self.label, self.title, self.basis, self.notes = label, title, basis, notes
+        self.table, self.figure, self._comparisons = table, figure, comparisons
 
     @property
     def status(self) -> str:
         """How many published figures have each status."""
-        found = [comparison.status for comparison in self.comparisons]
+        found = [comparison.status for comparison in self._comparisons]
         if found:
             return ", ".join(f"{s}: {found.count(s)}" for s in STATUSES if s in found)
         computed = self.table is not None or self.figure is not None
         return "no published numbers to compare" if computed else "needs-data"
 
-    def _shown(self) -> Table:
-        table = self.table or Table(self.compared()[["row", "column", "published", "computed"]])
+    def summary(self) -> Table:
+        """The computed table, or else the published figures beside ours."""
+        table = self.table or Table(self.tidy()[["row", "column", "published", "computed"]])
         title = f"{self.label}. {self.title} ({self.basis}; {self.status})"
         return replace(table, title=title, notes=[*table.notes, *self.notes])
 
-    def __repr__(self) -> str:
-        return repr(self._shown())
-
-    def _repr_html_(self) -> str:
-        return self._shown()._repr_html_()
-
-    def compared(self) -> pd.DataFrame:
+    def tidy(self) -> pd.DataFrame:
         """The exhibit's rows of comparison.csv, without the study."""
         number = self.label.removeprefix("Table ")
         rows = [
             (
                 *(number, c.row, c.column, c.published, _rounded(c.computed)),
-                *(_rounded(c.tolerance), self.basis, c.status, c.full_note),
+                *(_rounded(c.tolerance), self.basis, c.status, " ".join(c.remarks)),
             )
-            for c in self.comparisons
+            for c in self._comparisons
         ]
         return pd.DataFrame(rows, columns=COLUMNS[1:])
 
@@ -126,7 +126,7 @@ class Study(Results):
 
     def tidy(self) -> pd.DataFrame:
         """One row for each published figure."""
-        frames = [exhibit.compared() for exhibit in self.exhibits if exhibit.comparisons]
+        frames = [exhibit.tidy() for exhibit in self.exhibits if exhibit._comparisons]
         rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
         return rows.assign(study=self.name).reindex(columns=COLUMNS)
 

@@ -3,9 +3,12 @@
 import base64
 import io
 import re
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,8 +16,12 @@ import pandas as pd
 from estkit import __version__, _checks, _core
 from estkit._files import PathLike, checked_path, replacing
 from estkit._results import Results
+from estkit.errors import EstkitWarning
 from estkit.replicate.exhibits import BASES, STATUSES, Exhibit, Study
 from estkit.tables import Table
+
+_LONGEST_INLINE = 30
+_EXHIBIT_FILE = re.compile(r"[a-z-]+/(table|figure|section)-[a-z0-9.-]+\.(csv|tex|png)")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +53,7 @@ class Report(Results):
     def write(self, folder: PathLike) -> None:
         """Write report.html, comparison.csv, and a folder of tables and figures for each study."""
         folder = checked_path("folder", folder)
-        # Everything is rendered before anything is written, so a failure leaves old output whole.
+        # No file is replaced until all are drafted, so a failure leaves old output whole.
         content: dict[str, bytes] = {}
         sections = [
             (study, [_render(study, exhibit, content) for exhibit in study.exhibits])
@@ -54,9 +61,10 @@ class Report(Results):
         ]
         content["comparison.csv"] = Table(self.tidy()).to_csv().encode()
         content["report.html"] = self._page(sections).encode()
-        for name, data in content.items():
-            with replacing(folder / name) as draft:
-                draft.write_bytes(data)
+        with ExitStack() as drafts:
+            for name, data in content.items():
+                drafts.enter_context(replacing(folder / name)).write_bytes(data)
+        _warn_of_leftovers(folder, set(content))
 
     def _page(self, sections: list[tuple[Study, list[dict[str, Any]]]]) -> str:
         from jinja2 import Environment, StrictUndefined
@@ -73,11 +81,23 @@ class Report(Results):
         )
 
 
+def _warn_of_leftovers(folder: Path, written: set[str]) -> None:
+    """An earlier run's exhibits are not deleted, and must not pass for this run's."""
+    found = {path.relative_to(folder).as_posix() for path in folder.glob("*/*")}
+    if left := sorted(filter(_EXHIBIT_FILE.fullmatch, found - written)):
+        warnings.warn(
+            f"{folder} also holds files of an earlier run ({len(left)}), such as {left[0]}. The "
+            "new report does not describe them. Use an empty folder to keep runs apart.",
+            EstkitWarning,
+            stacklevel=3,
+        )
+
+
 def _render(study: Study, exhibit: Exhibit, content: dict[str, bytes]) -> dict[str, Any]:
     """Add the exhibit's files to ``content``, and return what the page shows of it."""
     stem = f"{study.name}/{re.sub(r'[^a-z0-9.]+', '-', exhibit.label.lower()).strip('-')}"
     view: dict[str, Any] = {"exhibit": exhibit, "anchor": stem, "table": "", "image": ""}
-    view["comparison"] = _side_by_side(exhibit) if exhibit.comparisons else None
+    view["comparison"] = _side_by_side(exhibit) if exhibit._comparisons else None
     table = exhibit.table or view["comparison"]
     if table is not None:
         basis = f"Basis: {exhibit.basis}. {BASES[exhibit.basis]}"
@@ -102,10 +122,12 @@ def _render(study: Study, exhibit: Exhibit, content: dict[str, bytes]) -> dict[s
 
 
 def _side_by_side(exhibit: Exhibit) -> Table:
-    """The comparisons, with each distinct note once, as a numbered footnote."""
-    rows = exhibit.compared().drop(columns=["table", "basis"])
-    marks = {note: f"[{n}]" for n, note in enumerate(filter(None, rows["note"].unique()), start=1)}
-    rows["note"] = rows["note"].map(marks)
+    """The comparisons, with each long remark once, as a numbered footnote."""
+    rows = exhibit.tidy().drop(columns=["table", "basis"])
+    remarks = [comparison.remarks for comparison in exhibit._comparisons]
+    long = dict.fromkeys(text for row in remarks for text in row if len(text) > _LONGEST_INLINE)
+    marks = {text: f"[{n}]" for n, text in enumerate(long, start=1)}
+    rows["note"] = [" ".join(marks.get(text, text) for text in row) for row in remarks]
     formats = {"published": ",.10g", "computed": ",.6g", "tolerance": ",.3g"}
     notes = [f"{mark} {note}" for note, mark in marks.items()]
     return Table(rows, "Beside the published figures, in the paper's units", formats, notes)

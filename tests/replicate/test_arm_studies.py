@@ -25,8 +25,8 @@ def test_table_2_is_converged_and_each_difference_has_a_cause(durations):
     assert len(rows) == 18
     assert rows["grid_error"].max() < 0.02
     assert not durations.tidy()["note"].str.contains("not known").any()
-    assert {c.status for c in durations["Figure 2"].comparisons} == {"matches"}
-    assert {c.status for c in durations["Table 1"].comparisons} == {"needs-data"}
+    assert {c.status for c in durations["Figure 2"]._comparisons} == {"matches"}
+    assert {c.status for c in durations["Table 1"]._comparisons} == {"needs-data"}
 
 
 def test_snapping_raises_the_durations_of_slow_indexes_at_ten_percent(durations):
@@ -49,7 +49,7 @@ def test_table_1_reads_files_in_percent_and_recovers_a_generated_index(tmp_path)
         (100 * series).rename("value").rename_axis("date").to_csv(tmp_path / f"{name}.csv")
     cofi, tbill = (indexes.read_sample(tmp_path / f"{name}.csv") for name in ("cofi", "tbill"))
     table, unit_roots = indexes.table_1(indexes.in_sample({"cofi": cofi}, tbill))
-    found = {(c.column, c.row): c for c in table.comparisons}
+    found = {(c.column, c.row): c for c in table._comparisons}
     assert all(found["EDCOFI", k].status == "matches" for k in ("persistence", "rate_weight"))
     assert found["FHFB", "constant"].status == "needs-data"
     assert len(unit_roots.table.frame) == 5
@@ -67,5 +67,5 @@ def test_each_conclusion_is_marked_by_its_own_tests(simulated):
     exhibit = simulated["Conclusions"]
     held = exhibit.table.frame["holds"].eq("yes").groupby(exhibit.table.frame["conclusion"]).all()
     assert list(held.index) == [1, 2, 3, 4, 5, 6, 7]
-    assert [c.status == "matches" for c in exhibit.comparisons] == list(held)
+    assert [c.status == "matches" for c in exhibit._comparisons] == list(held)
     assert not Check(1, "undefined", np.nan, above=0).holds

@@ -4,7 +4,7 @@ from estkit.replicate.studies.lucas_willen_wilson import hazard_exhibits, margin
 
 
 def statuses(exhibit):
-    return {(c.row, c.column): c.status for c in exhibit.comparisons}
+    return {(c.row, c.column): c.status for c in exhibit._comparisons}
 
 
 def test_hazard_tables_from_a_users_panel_that_lacks_columns():

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from estkit import Table
+from estkit import EstkitWarning, InputError, Table
 from estkit.replicate import runner
 from estkit.replicate.exhibits import Comparison, Exhibit, Study, new_figure
 
@@ -47,6 +47,20 @@ def test_the_report_holds_every_exhibit_with_its_basis_and_status(small, cli, tm
     assert "matches: 1, differs: 1, needs-data: 1" in page
     assert 'src="data:image/png' in page
     assert not any(text in page for text in ("<script", "<img src=x", "http:", "https:"))
+
+
+def test_a_failed_write_replaces_nothing_and_leftovers_are_named(small, tmp_path):
+    report = runner.run_studies()
+    (tmp_path / "small").mkdir()
+    for name in ("small/table-1.9.csv", "small/table-2.csv", "small/my-notes.csv"):
+        (tmp_path / name).write_text("earlier")
+    (tmp_path / "report.html").mkdir()
+    with pytest.raises(InputError, match=r"report\.html"):
+        report.write(tmp_path)
+    assert [path.read_text() for path in (tmp_path / "small").iterdir()] == ["earlier"] * 3
+    (tmp_path / "report.html").rmdir()
+    with pytest.warns(EstkitWarning, match=r"earlier run \(1\), such as small/table-2\.csv"):
+        report.write(tmp_path)
 
 
 def test_a_users_file_is_named_with_its_hash(small, cli, tmp_path):

@@ -108,7 +108,7 @@ def study(monkeypatch):
 
 
 def computed(exhibit):
-    return {(c.row, c.column): c.computed for c in exhibit.comparisons}
+    return {(c.row, c.column): c.computed for c in exhibit._comparisons}
 
 
 def assert_is_the_regression(exhibit, prefix, outcome, terms, lags):
@@ -116,7 +116,7 @@ def assert_is_the_regression(exhibit, prefix, outcome, terms, lags):
     direct = sm.OLS(frame[:, 0], sm.add_constant(frame[:, 1:]))
     direct = direct.fit(cov_type="HAC", cov_kwds={"maxlags": lags})
     for column, expected in (("coefficient", direct.params), ("t-statistic", direct.tvalues)):
-        ours = [c.computed for c in exhibit.comparisons if c.column == prefix + column]
+        ours = [c.computed for c in exhibit._comparisons if c.column == prefix + column]
         np.testing.assert_allclose(ours, expected, rtol=1e-4)
 
 

@@ -38,6 +38,6 @@ def test_the_study_on_a_users_data():
 
 def test_real_histories_have_no_start_of_foreclosure(reference_data):
     history = read_loan_history(reference_data / "loans/fannie-old-2007q3")
-    table_1, table_2, rolls = (e.compared().set_index("row") for e in delinquency.exhibits(history))
+    table_1, table_2, rolls = (e.tidy().set_index("row") for e in delinquency.exhibits(history))
     assert set(table_1.loc["foreclosure", "status"]) == {"needs-data"}
     assert table_2.loc[["60+", "90+"], "computed"].notna().all() and rolls["computed"].notna().all()

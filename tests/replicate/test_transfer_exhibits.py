@@ -21,7 +21,7 @@ def pool():
 
 
 def test_the_pools_exhibits_match_but_for_the_shape_of_balances(pool):
-    compared = pd.concat([e.compared() for e in pool_exhibits.exhibits(pool, "stand-in", [])])
+    compared = pd.concat([e.tidy() for e in pool_exhibits.exhibits(pool, "stand-in", [])])
     missed = compared[compared["status"] != "matches"]
     assert len(compared) > 100
     assert (missed["row"] + missed["column"]).str.contains("balance").all()
@@ -29,7 +29,7 @@ def test_the_pools_exhibits_match_but_for_the_shape_of_balances(pool):
 
 def test_table_1_9_on_part_of_the_pool(pool):
     table = transfer_exhibits.exhibits(pool.head(2000), "stand-in", full=False, rng=0, workers=1)[0]
-    compared = table.compared().set_index(["row", "column"])
+    compared = table.tidy().set_index(["row", "column"])
     checked = [("Baseline", "Floating mean (%)"), ("No hazards", "% of balance")]
     checked += [(f"{bp} bp spread", "Total over the baseline's") for bp in (20, 10)]
     assert (compared.loc[checked, "status"] == "matches").all()
@@ -40,7 +40,7 @@ def test_a_tape_of_three_fixed_loans_marks_the_rest_as_needing_data(pool):
     loans = pool[pool["age"] < pool["fixed_period"]].head(3).drop(columns="periodic_floor")
     exhibits = pool_exhibits.exhibits(loans, "user-data", [])
     exhibits += transfer_exhibits.exhibits(loans, "user-data", full=False, rng=0, workers=1)
-    compared = pd.concat([exhibit.compared() for exhibit in exhibits if exhibit.comparisons])
+    compared = pd.concat([exhibit.tidy() for exhibit in exhibits if exhibit._comparisons])
     absent = compared["column"].str.contains("loating") | (compared["table"] == "1.11")
     assert (compared.loc[absent, "status"] == "needs-data").all()
 
@@ -56,7 +56,7 @@ def test_table_1_11_recovers_a_known_line(pool):
 
 def test_figure_1_7_prices_the_months_mean_rate():
     rates = pd.Series([0.06, 0.07], pd.to_datetime(["2023-06-01", "2023-06-15"]))
-    found = rate_exhibits.figure_1_7(None, rates, 0).comparisons[0].computed
+    found = rate_exhibits.figure_1_7(None, rates, 0)._comparisons[0].computed
     fit = TransferModel().fit_risk_premium(representative_loans(0.065), paths=32)
     # The exhibit refits the starting factors, where the default model has the printed ones.
     assert found == pytest.approx(100 * fit.tidy()["risk_premium"].min(), abs=0.03)
@@ -72,7 +72,7 @@ def test_table_1_12_from_files(tmp_path):
         read_libor(tmp_path / "libor.csv"), read_rate(tmp_path / "sofr.csv")
     )
     week = ((1 + 0.02 / 360) ** 7 - 1) * 360 / 7
-    found = [comparison.computed for comparison in exhibit.comparisons]
+    found = [comparison.computed for comparison in exhibit._comparisons]
     assert found == [pytest.approx(5), pytest.approx(210 - 1e4 * week), *[None] * 5]
     with pytest.raises(InputError, match="no LIBOR tenor"):
         read_libor(tmp_path / "sofr.csv")
@@ -85,5 +85,5 @@ def test_on_real_market_files(reference_data):
     exhibit = rate_exhibits.table_1_12(
         read_libor(market / "LIBOR USD.csv"), read_rate(market / "SOFR.csv")
     )
-    three_months = exhibit.comparisons[4]
+    three_months = exhibit._comparisons[4]
     assert "only part" in three_months.note and 10 < three_months.computed < 40

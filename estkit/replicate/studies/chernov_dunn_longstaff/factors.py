@@ -1,7 +1,5 @@
 """Tables 3 and 4 and Figures 4 to 7: the parameters and the implied factors."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from estkit.mbs import ThreeFactorParameters
@@ -31,7 +29,8 @@ def _beside_empirical(
 ) -> Exhibit:
     exhibit = shared.factor_figure(label, title, fitted, name)
     if empirical is None or exhibit.figure is None:
-        return replace(exhibit, notes=["The paper's empirical series needs tba_prices and speeds."])
+        exhibit.notes = ["The paper's empirical series needs tba_prices and speeds."]
+        return exhibit
     ax = exhibit.figure.axes[0]
     implied = ax.get_ylim()
     empirical.plot(ax, column=name)
@@ -40,7 +39,8 @@ def _beside_empirical(
         np.nanmin(np.append(drawn, implied[0])), 1.05 * np.nanmax(np.append(drawn, implied[1]))
     )
     ax.legend(frameon=False, fontsize="small", ncols=3)
-    return replace(exhibit, title=title.replace("implied", "implied and empirical"))
+    exhibit.title = title.replace("implied", "implied and empirical")
+    return exhibit
 
 
 def exhibits(

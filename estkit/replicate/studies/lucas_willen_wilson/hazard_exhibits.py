@@ -20,11 +20,11 @@ from estkit.hazards import (
 from estkit.hazards.model import HazardResults
 from estkit.hazards.published import EVENTS, Event, printed_estimates
 from estkit.io.table import read_table
-from estkit.replicate.exhibits import Basis, Comparison, Exhibit, new_figure
-from estkit.replicate.studies.lucas_willen_wilson.recovery import (
+from estkit.replicate.coefficients import (
     coefficient_comparisons,
     side_by_side,
 )
+from estkit.replicate.exhibits import Basis, Comparison, Exhibit, new_figure
 from estkit.tables import Table
 
 _PAPER = "lucas-willen-wilson"

@@ -15,11 +15,11 @@ from estkit.datasets.margin_loans import (
     premium_path,
 )
 from estkit.io.arm_terms import read_arm_terms
-from estkit.replicate.exhibits import Basis, Comparison, Exhibit, new_figure
-from estkit.replicate.studies.lucas_willen_wilson.recovery import (
+from estkit.replicate.coefficients import (
     coefficient_comparisons,
     side_by_side,
 )
+from estkit.replicate.exhibits import Basis, Comparison, Exhibit, new_figure
 from estkit.tables import Table
 
 INPUTS: dict[str, Callable[..., Any]] = {"originations": read_arm_terms}

@@ -11,14 +11,14 @@ CITATION = (
     "Stanton and Wallace (1996), Anatomy of an ARM: The Interest Rate Risk of Adjustable Rate "
     "Mortgages"
 )
-INPUTS = dict.fromkeys(["cofi", "fhfb", "libor", "tbill"], indexes.read_sample)
+INPUTS = dict.fromkeys(["cofi", "fhfb", "one_year_libor", "tbill"], indexes.read_sample)
 
 
 def run(
     *,
     cofi: pd.Series | None = None,
     fhfb: pd.Series | None = None,
-    libor: pd.Series | None = None,
+    one_year_libor: pd.Series | None = None,
     tbill: pd.Series | None = None,
     full: bool = False,
     rng: Rng = 0,
@@ -29,7 +29,7 @@ def run(
     The valuations use the published index models, and nothing in them is random. ``full`` refines
     the grid.
     """
-    series = indexes.in_sample({"cofi": cofi, "fhfb": fhfb, "libor": libor}, tbill)
+    series = indexes.in_sample({"cofi": cofi, "fhfb": fhfb, "libor": one_year_libor}, tbill)
     exhibits = [
         *indexes.table_1(series),
         indexes.figure_2(),

@@ -14,6 +14,7 @@ from estkit.replicate.exhibits import Comparison, Exhibit, new_figure
 from estkit.tables import Table
 
 LABELS = {"cofi": "EDCOFI", "fhfb": "FHFB", "libor": "LIBOR", "bill": "1yr T-Bill"}
+_INDEX_INPUTS = "cofi, fhfb, one_year_libor"
 _SAMPLE, _SAMPLE_MONTHS = slice("1981-07", "1993-05"), 143
 # Each index's options for the regression, and its errors. The paper does not list its instruments.
 _METHODS: dict[str, tuple[dict[str, Any], str]] = {
@@ -60,7 +61,7 @@ def in_sample(indexes: dict[str, pd.Series | None], tbill: pd.Series | None) -> 
     if bool(given) != (tbill is not None):
         raise InputError(
             "An index model needs both tbill, the three-month bill rate, and an index "
-            f"({', '.join(indexes)}). Give both or neither."
+            f"({_INDEX_INPUTS}). Give both or neither."
         )
     return {
         name: (monthly_means(name, series).loc[_SAMPLE], monthly_means("tbill", tbill).loc[_SAMPLE])
@@ -100,7 +101,7 @@ def table_1(samples: Samples) -> list[Exhibit]:
     comparisons = [row for name in _METHODS for row in _comparisons(name, fits.get(name))]
     title = "Adjustment models of ARM indexes, July 1981 to May 1993"
     if not fits:
-        note = "Needs the monthly indexes and the three-month bill rate: cofi, fhfb, libor, tbill."
+        note = f"Needs the monthly indexes ({_INDEX_INPUTS}) and the three-month tbill rate."
         return [Exhibit("Table 1", title, "user-data", comparisons=comparisons, notes=[note])]
 
     def stacked(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:

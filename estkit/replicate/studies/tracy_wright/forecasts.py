@@ -24,11 +24,11 @@ from estkit.hazards import (
 from estkit.hazards.forecast import PortfolioForecast
 from estkit.hazards.model import HazardResults
 from estkit.hazards.published import EVENTS, SCORE_GROUPS, Event, printed_estimates, score_groups
-from estkit.replicate.exhibits import Basis, Comparison, Exhibit, new_figure
-from estkit.replicate.studies.lucas_willen_wilson.recovery import (
+from estkit.replicate.coefficients import (
     coefficient_comparisons,
     side_by_side,
 )
+from estkit.replicate.exhibits import Basis, Comparison, Exhibit, new_figure
 from estkit.tables import Table
 
 _PAPER = "tracy-wright"
