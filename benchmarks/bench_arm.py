@@ -159,7 +159,7 @@ def bench_simulation():
         }
         assert np.ptp([np.mean(run()) for run in entrants.values()]) < 1e-9
         show_ratios(f"{name} ARM on {PATHS:,} paths, from the same shocks", race(entrants, 9))
-    seconds = timed(lambda: replace(base)._shocks)[0]
+    seconds = timed(lambda: replace(base, rng=1, workers=THREADS)._shocks)[0]
     print(f"\nDrawing those shocks, once for all valuations of a loan: {seconds:.2f} s")
 
 

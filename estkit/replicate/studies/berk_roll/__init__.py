@@ -104,7 +104,9 @@ def _table_2(base: ARMSimulation, index: PartialAdjustment, basis: Basis) -> Exh
         found = loan.implied_spread(price, relative=True)
         low, high = found.conf_int()
         rows.append((name, price, printed / 100, found.relative_spread, low, high))
-        tolerance = _PAPER_INTERVAL * found.spread_std_error / found.std_error + (high - low) / 2
+        tolerance = (
+            _PAPER_INTERVAL * found.relative_spread_std_error / found.std_error + (high - low) / 2
+        )
         comparisons.append(
             Comparison(
                 "profit margin after funding costs (%)",
