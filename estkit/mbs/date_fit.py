@@ -15,7 +15,6 @@ from estkit.mbs.panel import DateTask
 from estkit.mbs.parameters import Factor, Parameters
 from estkit.mbs.timeline import Timeline
 from estkit.rates import brownian
-from estkit.rates.curve import DiscountCurve
 from estkit.rates.hull_white import HullWhite
 from estkit.rates.swaption_fit import fit_quotes
 
@@ -108,15 +107,14 @@ def _by_search(
 
 def calibrated_rates(task: DateTask, kind: str) -> tuple[HullWhite, str]:
     """The date's Hull-White model, and what went wrong with its fit, if anything."""
-    fit = fit_quotes(DiscountCurve.from_par_yields(task.par_yields), *task.swaptions, kind=kind)
+    fit = fit_quotes(task.curve, *task.swaptions, kind=kind)
     return fit.model, "" if fit.converged else f"The Hull-White fit {fit.message}."
 
 
 def date_paths(market: Market, index: int, row: Row, shocks: Floats | None = None) -> DatePaths:
     """The paths of a date that has been fitted before, from the rate model in its row."""
     task = market.tasks[index]
-    curve = DiscountCurve.from_par_yields(task.par_yields)
-    rates = HullWhite(curve, row["mean_reversion"], row["volatility"])
+    rates = HullWhite(task.curve, row["mean_reversion"], row["volatility"])
     shocks = market.shocks[0] if shocks is None else shocks
     return DatePaths(Timeline(task.date, task.quotes), rates, shocks)
 

@@ -1,6 +1,7 @@
 """Join prices, curves and volatilities into one self-contained task for each date."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from estkit.mbs import calendar, selection
 from estkit.mbs.contracts import as_days, check_date, optional_numbers
 from estkit.mbs.parameters import FourFactorParameters, Parameters
 from estkit.mbs.timeline import Contracts
+from estkit.rates.curve import DiscountCurve
 
 MAX_DATES = 50_000
 PRICE_RANGE = (20, 200)
@@ -38,6 +40,11 @@ class DateTask:
     stale: bool = False
     notes: list[str] = field(default_factory=list)
     problem: str = ""
+
+    @cached_property
+    def curve(self) -> DiscountCurve:
+        """Kept, since an estimation comes back to each date many times."""
+        return DiscountCurve.from_par_yields(self.par_yields)
 
 
 def trade_days(name: str, values: "pd.Series | pd.Index") -> calendar.Days:
