@@ -51,8 +51,8 @@ BLANKS = {
     "DiscountCurve.from_par_yields": "yields",
     "median_spread": "libor sofr",
 }
-# A bad par yield fails its own date alone, with a message. In a formula, text is a category.
-OTHER_CELLS = {"TBAModel 12 inf", "TBAModel 120 inf", "HazardModel current_ltv text"}
+# A bad par yield fails its own date alone, with a message.
+OTHER_CELLS = {"TBAModel 12 inf", "TBAModel 120 inf"}
 # What is done with an object that looks at some of its arguments only when it is used.
 USES = {
     "ARMSimulation": lambda simulation: simulation.value(),

@@ -115,12 +115,26 @@ def _batch_levels(factor: str, values: Any) -> Levels:
     return levels, {levels[code] for code in present}
 
 
+def _refuse_stray_words(factor: str, levels: set[Any]) -> None:
+    """One word makes pandas read a column of numbers as text, and so as categories."""
+    texts = pd.Series(sorted(map(str, levels)))
+    words = texts[pd.to_numeric(texts, errors="coerce").isna()]
+    if 0 < len(words) < len(texts) / 2:
+        raise InputError(
+            f"{factor} holds numbers and also {words.iloc[0]!r:.40}. If that marks a missing "
+            f"value, convert the column with pd.to_numeric(..., errors='coerce'). If the values "
+            f"are codes, write C({factor})."
+        )
+
+
 def _merged(specification: Specification, factor: str, batches: list[Levels]) -> list[Any]:
     """Stated levels; or else those with rows, sorted unless every chunk has the same order."""
     options = expressions.category_options(specification._tree(factor)) or {}
     if "levels" in options:
         return options["levels"]
     present = set().union(*(seen for _, seen in batches))
+    if expressions.category_options(specification._tree(factor)) is None:
+        _refuse_stray_words(factor, present)
     order = batches[0][0]
     if any(levels != order for levels, _ in batches):
         order = sorted(present, key=lambda level: (isinstance(level, str), level))

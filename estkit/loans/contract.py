@@ -129,7 +129,7 @@ _CHECKS: dict[str, Callable[[str, Any], NDArray[Any]]] = {
     "initial_rate": _distance,
     "term": _period,
     "fixed_period": _months,
-    "margin": _checks.rates,
+    "margin": partial(_checks.rates, largest=0.2),
     "reset_period": _period,
     "lookback": partial(_checks.integers, low=0, high=MAX_LOOKBACK_MONTHS),
     "first_cap": _distance,
