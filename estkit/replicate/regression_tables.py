@@ -36,7 +36,9 @@ def _rate(scale: float, low: float, high: float) -> Source:
 _SPREAD, _SHARE = _rate(1e4, 0.0005, 0.1), _rate(100, 0.002, 0.3)
 _LEVEL, _MILLIONS = Source(read_series), Source(read_series, 1e-3)
 SOURCES = {
-    **dict.fromkeys(["agency_spread", "bbb_spread", "slope", "ted_spread"], _SPREAD),
+    **dict.fromkeys(["bbb_spread", "ted_spread"], _SPREAD),
+    # These have stayed under 0.1% for months, so a small number may be a percent.
+    **dict.fromkeys(["agency_spread", "slope"], _rate(1e4, 0.00001, 0.1)),
     **dict.fromkeys(["unemployment", "delinquency", "foreclosure"], _SHARE),
     **dict.fromkeys(["fed_holdings", "fails", "net_issuance", "dealer_holdings"], _MILLIONS),
     **dict.fromkeys(["consumption", "confidence", "credit_availability", "gross_issuance"], _LEVEL),

@@ -1,3 +1,5 @@
+import pandas as pd
+
 from estkit.datasets.hazard_panel import arm_panel
 from estkit.datasets.margin_loans import arm_originations
 from estkit.replicate.studies.lucas_willen_wilson import hazard_exhibits, margin_exhibits
@@ -25,7 +27,9 @@ def test_table_1_8_is_recovered_from_loans_drawn_from_it():
 
 
 def test_a_panel_file_may_spell_its_headers_loosely(tmp_path):
-    (tmp_path / "panel.csv").write_text("Age,Credit Score,LTV (%),Fixed Period\n1,700,80,60\n")
+    (tmp_path / "panel.csv").write_text(
+        "Month,Age,Credit Score,LTV (%),Fixed Period\n42125,1,700,80,60\n"
+    )
     panel = hazard_exhibits.INPUTS["panel"](tmp_path / "panel.csv")
     expected = {"age": 1, "credit_score": 700, "ltv": 0.8, "fixed_period": 60}
-    assert panel.iloc[0].to_dict() == expected
+    assert panel.iloc[0].to_dict() == expected | {"month": pd.Timestamp("2015-05-01")}

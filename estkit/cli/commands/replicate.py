@@ -10,7 +10,7 @@ from estkit.cli.options import Json, Seed, Threads, emit
 
 def command(
     studies: Annotated[
-        list[str] | None, typer.Argument(metavar="[STUDY]...", help="Default: every study.")
+        list[str] | None, typer.Argument(metavar="STUDY", help="Default: every study.")
     ] = None,
     out: Annotated[
         Path, typer.Option("--out", metavar="DIR", help="Folder for the report.")

@@ -11,6 +11,7 @@ from estkit._random import Rng
 from estkit.arm.tape import REQUIRED, clean_tape
 from estkit.datasets.libor_pool import libor_arm_pool
 from estkit.io.arm_tape import read_arm_tape
+from estkit.io.mbs_tables import read_mortgage_rates
 from estkit.io.rate_history import read_libor, read_rate
 from estkit.io.treasury import read_treasury_curves
 from estkit.replicate.exhibits import Basis, Study
@@ -27,7 +28,7 @@ INPUTS: dict[str, Callable[..., Any]] = {
     **hazard_exhibits.INPUTS,
     **margin_exhibits.INPUTS,
     "curves": read_treasury_curves,
-    "new_arm_rates": read_rate,
+    "new_arm_rates": read_mortgage_rates,
     "libor": read_libor,
     "sofr": read_rate,
 }

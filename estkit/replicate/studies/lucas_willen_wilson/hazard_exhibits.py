@@ -58,7 +58,9 @@ _HOUSE_PRICE_GROWTH = 0.05
 _PANEL_COLUMNS = sorted(
     {"loan_id", "month", "reset_period", *EVENTS, *_TABLE_1_6, *_MEDIAN_LOAN, "fixed_period"}
 )
-INPUTS: dict[str, Callable[..., Any]] = {"panel": partial(read_table, names=_PANEL_COLUMNS)}
+INPUTS: dict[str, Callable[..., Any]] = {
+    "panel": partial(read_table, kinds={"month": "month"}, names=_PANEL_COLUMNS)
+}
 
 
 def exhibits(

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estkit import _checks
 from estkit._files import PathLike
 from estkit.errors import InputError
+from estkit.io.mbs_tables import read_rate_series
 from estkit.rates.index_regression import IndexRegression, IndexRegressionResults, monthly_means
 from estkit.rates.indexes import PartialAdjustment
 from estkit.replicate.exhibits import Comparison, Exhibit, new_figure
@@ -44,15 +44,13 @@ Samples = dict[str, tuple[pd.Series, pd.Series]]
 
 def read_sample(path: PathLike) -> pd.Series:
     """A file's rates for the paper's years. They were all above 2%, so their unit is plain."""
-    from estkit.io.series import read_series
-
-    series = read_series(path).loc[_SAMPLE]
+    series = read_rate_series(path, (0.02, 0.25)).loc[_SAMPLE]
     if series.empty:
         raise InputError(
             f"{path} has no value from July 1981 to May 1993, the paper's sample. "
             "For other years use estkit.rates.IndexRegression."
         )
-    return series / 100 if series.max() > _checks.LARGEST_RATE else series
+    return series
 
 
 def in_sample(indexes: dict[str, pd.Series | None], tbill: pd.Series | None) -> Samples:

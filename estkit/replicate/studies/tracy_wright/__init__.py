@@ -18,7 +18,7 @@ CITATION = (
 )
 INPUTS = {
     "history": read_loan_history,
-    "reset_panel": partial(read_table, names=forecasts.PANEL_COLUMNS),
+    "reset_panel": partial(read_table, kinds={"month": "month"}, names=forecasts.PANEL_COLUMNS),
     "portfolio": read_refinance_tape,
 }
 
