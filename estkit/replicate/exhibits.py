@@ -17,12 +17,14 @@ if TYPE_CHECKING:
 Basis = Literal["published-inputs", "stand-in", "round-trip", "user-data"]
 BASES: dict[Basis, str] = {
     "published-inputs": "The paper gives every input. This is a replication.",
-    "stand-in": "Generated data, built from the paper's descriptive tables. It is evidence about "
-    "the method, not about the world.",
+    "stand-in": "Data generated from the paper's descriptive tables, or substitutes for inputs "
+    "that it omits. It is evidence about the method, not about the world.",
     "round-trip": "Data generated from the very estimates being compared. It shows only that the "
     "estimator recovers the truth.",
     "user-data": "Computed from files that you pass. Without them it is marked needs-data.",
 }
+# Later digits depend on the processor.
+_DIGITS = 8
 STATUSES = ("matches", "differs", "needs-data")
 COLUMNS = [
     *["study", "table", "row", "column", "published", "computed", "tolerance"],
@@ -53,6 +55,12 @@ class Comparison:
         # The slack keeps a gap of exactly one tolerance from failing on floating-point rounding.
         within = abs(self.computed - self.published) <= (self.tolerance or 0.0) * (1 + 1e-9)
         return "matches" if within else "differs"
+
+    def rounded(self, digits: int) -> float:
+        """The computed figure to so many digits, or more if its tolerance is finer than that."""
+        if self.computed and self.tolerance and 0 < abs(self.computed / self.tolerance) < math.inf:
+            digits = max(digits, math.ceil(math.log10(abs(self.computed / self.tolerance))) + 1)
+        return _rounded(self.computed, digits)
 
     @property
     def remarks(self) -> list[str]:
@@ -102,8 +110,8 @@ class Exhibit(Results):
         number = self.label.removeprefix("Table ")
         rows = [
             (
-                *(number, c.row, c.column, c.published, _rounded(c.computed)),
-                *(_rounded(c.tolerance), self.basis, c.status, " ".join(c.remarks)),
+                *(number, c.row, c.column, c.published, c.rounded(_DIGITS)),
+                *(_rounded(c.tolerance, _DIGITS), self.basis, c.status, " ".join(c.remarks)),
             )
             for c in self._comparisons
         ]
@@ -146,6 +154,5 @@ def new_figure(rows: int = 1, columns: int = 1, height: float | None = None) -> 
     return figure
 
 
-def _rounded(value: float | None) -> float:
-    """Eight digits: later ones depend on the processor."""
-    return math.nan if value is None else float(f"{value:.8g}")
+def _rounded(value: float | None, digits: int) -> float:
+    return math.nan if value is None else float(f"{value:.{digits}g}")

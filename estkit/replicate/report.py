@@ -21,7 +21,6 @@ from estkit.replicate.exhibits import BASES, STATUSES, Exhibit, Study
 from estkit.tables import Table
 
 _LONGEST_INLINE = 30
-_EXHIBIT_FILE = re.compile(r"[a-z-]+/(table|figure|section)-[a-z0-9.-]+\.(csv|tex|png)")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +63,7 @@ class Report(Results):
         with ExitStack() as drafts:
             for name, data in content.items():
                 drafts.enter_context(replacing(folder / name)).write_bytes(data)
-        _warn_of_leftovers(folder, set(content))
+        _warn_of_leftovers(folder, self.studies, set(content))
 
     def _page(self, sections: list[tuple[Study, list[dict[str, Any]]]]) -> str:
         from jinja2 import Environment, StrictUndefined
@@ -81,10 +80,11 @@ class Report(Results):
         )
 
 
-def _warn_of_leftovers(folder: Path, written: set[str]) -> None:
+def _warn_of_leftovers(folder: Path, studies: Sequence[Study], written: set[str]) -> None:
     """An earlier run's exhibits are not deleted, and must not pass for this run's."""
-    found = {path.relative_to(folder).as_posix() for path in folder.glob("*/*")}
-    if left := sorted(filter(_EXHIBIT_FILE.fullmatch, found - written)):
+    there = (path for study in studies for path in (folder / study.name).glob("*"))
+    found = {f"{p.parent.name}/{p.name}" for p in there if p.suffix in (".csv", ".tex", ".png")}
+    if left := sorted(found - written):
         warnings.warn(
             f"{folder} also holds files of an earlier run ({len(left)}), such as {left[0]}. The "
             "new report does not describe them. Use an empty folder to keep runs apart.",
@@ -107,7 +107,7 @@ def _render(study: Study, exhibit: Exhibit, content: dict[str, bytes]) -> dict[s
         content[f"{stem}.tex"] = titled.to_latex().encode()
         content[f"{stem}.csv"] = Table(table.frame.assign(basis=exhibit.basis)).to_csv().encode()
     if exhibit.table is not None:
-        view["table"] = replace(exhibit.table, title="Computed").to_html()
+        view["table"] = _for_the_page(exhibit.table).to_html()
     if exhibit.figure is not None:
         if exhibit.basis in ("stand-in", "round-trip"):
             # The label travels with the picture when it is copied out of the report.
@@ -121,6 +121,14 @@ def _render(study: Study, exhibit: Exhibit, content: dict[str, bytes]) -> dict[s
     return view
 
 
+def _for_the_page(table: Table) -> Table:
+    """Headers with spaces can wrap, which keeps a wide table's last columns in sight."""
+    spaced = {name: str(name).replace("_", " ") for name in table.frame.columns}
+    formats = {spaced[name]: spec for name, spec in table.formats.items() if name in spaced}
+    frame = table.frame.rename(columns=spaced)
+    return replace(table, frame=frame, title="Computed", formats=formats)
+
+
 def _side_by_side(exhibit: Exhibit) -> Table:
     """The comparisons, with each long remark once, as a numbered footnote."""
     rows = exhibit.tidy().drop(columns=["table", "basis"])
@@ -128,6 +136,7 @@ def _side_by_side(exhibit: Exhibit) -> Table:
     long = dict.fromkeys(text for row in remarks for text in row if len(text) > _LONGEST_INLINE)
     marks = {text: f"[{n}]" for n, text in enumerate(long, start=1)}
     rows["note"] = [" ".join(marks.get(text, text) for text in row) for row in remarks]
-    formats = {"published": ",.10g", "computed": ",.6g", "tolerance": ",.3g"}
+    rows["computed"] = [comparison.rounded(5) for comparison in exhibit._comparisons]
+    formats = {"published": ",.12g", "computed": ",.12g", "tolerance": ",.3g"}
     notes = [f"{mark} {note}" for note, mark in marks.items()]
     return Table(rows, "Beside the published figures, in the paper's units", formats, notes)

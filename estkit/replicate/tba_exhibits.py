@@ -103,8 +103,13 @@ def parameter_table(
         comparisons.append(
             Comparison(row.symbol, "standard error", printed, *(computed if own else needed))
         )
-    title = "Estimates of the model's parameters"
-    return Exhibit(label, title, fitted.basis, fitted.estimates.summary(), None, comparisons)
+    weak = fitted.estimates.tidy()["status"].str.contains("weak")
+    notes = [
+        f"{weak.sum()} of the {len(weak)} parameters are weakly identified. Their tolerances are "
+        "so wide that almost any estimate would match."
+    ] * bool(weak.any())
+    title, table = "Estimates of the model's parameters", fitted.estimates.summary()
+    return Exhibit(label, title, fitted.basis, table, None, comparisons, notes)
 
 
 def _sampling_errors(fitted: Fitted) -> np.ndarray:

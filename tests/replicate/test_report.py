@@ -52,7 +52,7 @@ def test_the_report_holds_every_exhibit_with_its_basis_and_status(small, cli, tm
 def test_a_failed_write_replaces_nothing_and_leftovers_are_named(small, tmp_path):
     report = runner.run_studies()
     (tmp_path / "small").mkdir()
-    for name in ("small/table-1.9.csv", "small/table-2.csv", "small/my-notes.csv"):
+    for name in ("small/table-1.9.csv", "small/table-2.csv", "small/my-notes.txt"):
         (tmp_path / name).write_text("earlier")
     (tmp_path / "report.html").mkdir()
     with pytest.raises(InputError, match=r"report\.html"):
@@ -61,6 +61,12 @@ def test_a_failed_write_replaces_nothing_and_leftovers_are_named(small, tmp_path
     (tmp_path / "report.html").rmdir()
     with pytest.warns(EstkitWarning, match=r"earlier run \(1\), such as small/table-2\.csv"):
         report.write(tmp_path)
+
+
+def test_a_figure_keeps_the_digits_that_its_tolerance_needs():
+    cents = Comparison("total", "roll", 1_034_567.73, 1_034_567.736_49, 0.01)
+    row = Exhibit("Figure 2", "", "published-inputs", comparisons=[cents]).tidy().iloc[0]
+    assert (row["computed"], row["status"]) == (1_034_567.736, "matches")
 
 
 def test_a_users_file_is_named_with_its_hash(small, cli, tmp_path):

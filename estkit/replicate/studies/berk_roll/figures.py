@@ -1,5 +1,6 @@
 """Figures 3 to 10, each beside the numbers that the paper's text reads from it."""
 
+import re
 from collections.abc import Sequence
 
 import pandas as pd
@@ -8,8 +9,8 @@ from estkit.replicate.exhibits import Basis, Comparison, Exhibit, new_figure
 from estkit.replicate.studies.berk_roll.sweeps import LOANS, RESET_LABELS, Sweeps
 
 SUBSTITUTES = (
-    "The prepayment and index models are substitutes for proprietary ones, so only the sign and "
-    "the rough size can agree."
+    "The prepayment and index models are substitutes for proprietary ones. They decide the size "
+    "of each effect, and even the sign of volatility's."
 )
 # The paper's own accuracy at 10,000 replications.
 ACCURACY = 0.125
@@ -92,7 +93,7 @@ def _exhibit(
         colour = "grey" if name == "Bound" else "C0" if name.startswith("COFI") else "C1"
         style = "--" if name.endswith(("unbound", "without")) else "-"
         ax.plot(rows["value"], style, color=f"C{position}" if number == 7 else colour, label=name)
-    ax.set(xlabel=axis, ylabel="Value per 100")
+    ax.set(xlabel=re.sub(" and (reset period|index)", "", axis), ylabel="Value per 100")
     figure.legend(loc="outside right upper")
     error = max(rows["std_error"].max() for rows in lines.values())
     notes = [*notes, f"No standard error is above {error:.3f}."]

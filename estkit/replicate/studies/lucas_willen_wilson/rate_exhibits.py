@@ -44,7 +44,7 @@ def starting_curve() -> Exhibit:
         "valuation starts from the printed factors."
     ]
     title = "Nelson-Siegel factors on the conversion date"
-    return Exhibit("Section 1.5.2", title, "published-inputs", table, None, comparisons, notes)
+    return Exhibit("Section 1.5.2", title, "stand-in", table, None, comparisons, notes)
 
 
 def _premiums(model: TransferModel, rate: float, rng: Rng) -> pd.DataFrame:
@@ -136,6 +136,5 @@ def table_1_12(libor: pd.DataFrame | None, sofr: pd.Series | None) -> Exhibit:
     if libor is not None:
         frame["median"] = np.array([c.computed for c in comparisons], dtype=float) / 1e4
     table = Table(frame, formats={"mandated": ".3f bp", "median": ".3f bp"})
-    basis: Basis = "published-inputs" if libor is None else "user-data"
     notes = ["The mandated spreads are copied from the paper, as inputs to the valuation."]
-    return Exhibit("Table 1.12", "The ARRC's spreads", basis, table, None, comparisons, notes)
+    return Exhibit("Table 1.12", "The ARRC's spreads", "user-data", table, None, comparisons, notes)

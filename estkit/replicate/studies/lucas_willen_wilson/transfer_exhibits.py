@@ -67,7 +67,7 @@ def exhibits(
     causes = _WEIGHTS.format(level=shares[0].mean() / _MEAN_LOAN, weighting=weighting)
     why = causes if basis == "stand-in" else _OTHER_LOANS
     sweep = {
-        premium: value(replace(model, risk_premium=premium), loans, paths=paths // 8)
+        premium: value(replace(model, risk_premium=premium), loans, paths=max(paths // 8, 16))
         for premium in ((0, 0.01, 0.02, 0.03, 0.04) if full else (0.01, 0.02, 0.03))
     }
     spreads, others = list(_TABLE_1_9)[:3], ["Baseline", *list(_TABLE_1_9)[3:]]

@@ -84,7 +84,7 @@ def _losses(result: RefinanceResults, basis: Basis) -> Exhibit:
             ("loss_reduction", 134, 1e4, 0.5),
         )
     ]
-    title = "The same, loan by loan, from Table 4"
+    title = "The fall in credit losses, loan by loan, from Table 4"
     return Exhibit("Loss reduction", title, basis, result.summary(), None, comparisons)
 
 
