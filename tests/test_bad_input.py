@@ -8,7 +8,7 @@ import pytest
 
 from docs.write_reference import parameters
 from estkit import InputError, arm, datasets, hazards, loans, rates
-from tests.valid_calls import arguments, calls, function, made
+from tests.valid_calls import SLOW, arguments, calls, function, made
 
 pytestmark = pytest.mark.filterwarnings("ignore::estkit.EstkitWarning")
 
@@ -60,7 +60,6 @@ USES = {
     "PrepaymentState": lambda state: arm.PrepaymentCurve()(state),
 }
 UNREAD = {("PrepaymentState", "short_rate")}
-SLOW = {"arm_reset_panel", "libor_arm_pool", "run_studies", "Report.write"}
 READER_OPTIONS = ["sheet", "encoding", "decimal", "day_first"]
 
 

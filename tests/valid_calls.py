@@ -17,6 +17,7 @@ ITEMS = {item.name: item for item in public_items()}
 DAY = "2023-06-30"
 FACTORS = {"spread": 0.0065, "turnover": 0.08, "rate_response": 11.0}
 FORMULA = "prepay ~ age + current_ltv"
+SLOW = {"arm_reset_panel", "libor_arm_pool", "run_studies", "Report.write"}
 
 
 def calls():
