@@ -185,11 +185,9 @@ class ARMSimulation:
                 spreads[name] = root = brentq(gap, rungs[-1] - 1e-9, rungs[0] + 1e-9, xtol=1e-14)
                 found = self._valued(spreads, shift, name)
                 error = float(found.std_error / abs(price * gap.deriv()(root)))
-                return replace(
-                    found,
-                    spread_std_error=error,
-                    relative_spread_std_error=error if relative else 0.0,
-                )
+                if relative:
+                    return replace(found, relative_spread_std_error=error)
+                return replace(found, spread_std_error=error)
             target = centre - gap(centre) / (gap.deriv()(centre) or np.nan)
             if (
                 not np.isfinite(target)

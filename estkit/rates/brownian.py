@@ -75,7 +75,7 @@ def _draw_batch(shared: tuple[Floats, Floats, int], batch: int) -> None:
     generator = _random.generator(seed, batch)
     sobol = _random.sobol_normals(size, motions * leading, generator)
     for blocks, own in zip(shocks[:, batch], dimensions, strict=True):
-        # Each block is drawn path by path where it will lie, and is turned while in the cache.
+        # Blocks are drawn in place and transposed a few at a time, so a thread needs little memory.
         drawn = generator.standard_normal(out=blocks.reshape(count, BLOCK, steps))
         mean = drawn.mean(axis=(0, 1))
         points = sobol[:, own].reshape(count, BLOCK, leading).transpose(0, 2, 1)

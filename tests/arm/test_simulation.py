@@ -139,6 +139,7 @@ def test_the_implied_spread_gives_the_price_back(price, relative):
     name = "relative_spread" if relative else "spread"
     assert replace(LOAN, **{name: getattr(found, name)}).value().value == pytest.approx(price)
     error = getattr(found, f"{name}_std_error")
+    assert found.spread_std_error + found.relative_spread_std_error == error
     higher = replace(LOAN, **{name: getattr(found, name) + error}).value()
     assert price - higher.value == pytest.approx(found.std_error, rel=0.02)
     assert f"95% interval of the {name}" in repr(found)
