@@ -91,7 +91,11 @@ def parquet(rows: int = PAPER_ROWS) -> None:
             results.append((count, errors, seconds, 1e6 * seconds / count, megabytes))
     columns = ["rows", "errors", "seconds", "seconds a million rows", "peak MB"]
     title = f"\nTable 1.7's default hazard on generated Parquet files (threads: {THREADS})"
-    print(Table(pd.DataFrame(results, columns=columns), title, dict.fromkeys(columns[2:], ".2f")))
+    print(
+        Table(
+            pd.DataFrame(results, columns=columns), title, formats=dict.fromkeys(columns[2:], ".2f")
+        )
+    )
 
 
 def _write_agency_file(path: Path, copies: int) -> int:

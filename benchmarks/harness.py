@@ -57,4 +57,4 @@ def show_ratios(title: str, seconds: Mapping[str, float], threads: int = THREADS
     frame = pd.DataFrame(seconds.items(), columns=["implementation", "seconds"])
     frame["times estkit's"] = frame["seconds"] / frame["seconds"].iloc[0]
     heading = f"\n{title} (threads: {threads}, {_core.active_build()} kernels)"
-    print(Table(frame, heading, {"seconds": ".4g", "times estkit's": ".1f"}), flush=True)
+    print(Table(frame, heading, formats={"seconds": ".4g", "times estkit's": ".1f"}), flush=True)

@@ -34,7 +34,7 @@ Every public name, from `python -m docs.write_reference`. `help(name)` has the w
   Executor or a Dask client, and never changes a result.
 - A figure's standard error is `std_error`, or `<figure>_std_error` where there are several figures.
 - A result prints its `summary()`, a `Table` whose `notes` say what was assumed. `tidy()` gives a DataFrame.
-- A reader's `**options` are `sheet`, `encoding`, `decimal` and `day_first`, as in `read_table`.
+- Every reader of a table takes `sheet`, `encoding`, `decimal` and `day_first`, as described in `read_table`.
 - Bad input raises `InputError`: see [limits](limits.md).
 - A class marked *returned* is one that estkit hands to you. Its attributes and methods are public, but its name and
   constructor are not.
@@ -68,7 +68,8 @@ def _members(kind: type) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for base in filter(_ours, kind.__mro__):
         found |= {name: value for name, value in vars(base).items() if name not in found}
-    return {name: value for name, value in found.items() if name[0] != "_" or name == "__call__"}
+    special = ("__call__", "__getitem__")
+    return {name: value for name, value in found.items() if name[0] != "_" or name in special}
 
 
 def methods(kind: type) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import html
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +54,7 @@ class Table:
 
     frame: pd.DataFrame
     title: str = ""
+    _: KW_ONLY
     formats: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
 

@@ -60,7 +60,6 @@ USES = {
     "PrepaymentState": lambda state: arm.PrepaymentCurve()(state),
 }
 UNREAD = {("PrepaymentState", "short_rate")}
-READER_OPTIONS = ["sheet", "encoding", "decimal", "day_first"]
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -84,9 +83,8 @@ def fault(name, argument, value, named):
 
 def spoilt_values(name):
     for argument, about in parameters(function(name)).items():
-        several = {"options": READER_OPTIONS, "factors": ["spread"]}
-        keywords = several[argument] if about.kind is about.VAR_KEYWORD else [argument]
-        optional = about.default is None or "None" in str(about.annotation) or argument == "options"
+        keywords = ["spread"] if about.kind is about.VAR_KEYWORD else [argument]
+        optional = about.default is None or "None" in str(about.annotation)
         for keyword in keywords * (about.kind is not about.VAR_POSITIONAL):
             spellings = {keyword, f"{name.split('.')[-1]}.{keyword}"}
             for label, value in SPOILT.items():

@@ -9,6 +9,7 @@ import pandas as pd
 
 from docs.write_reference import constructible, methods, parameters, public_items
 from estkit import datasets, hazards
+from estkit.replicate.exhibits import Exhibit, Study
 from estkit.replicate.report import Report
 from tests.fixtures.write_saved import ONE_PARAMETER, folder, market
 
@@ -132,7 +133,8 @@ def originations():
 # Objects that take too long to get by a call, or that need a second step.
 OBJECTS = {
     "Hazard": lambda: hazards.Hazard(**arguments("Hazard")).with_baseline(0.01),
-    "Report": lambda: Report([], 0, False, {}),
+    "Study": lambda: Study("dunn", "", [Exhibit("Table 1", "", "stand-in")]),
+    "Report": lambda: Report([made("Study")], 0, False, {}),
 }
 # Classes that are exported but that only a call gives.
 SOURCES = {
@@ -146,6 +148,8 @@ FANNIE = {2: 101, 3: "022017", 4: "R", 8: 4.375, 9: 4.375, 10: 159000, 13: 360, 
 FREDDIE = {1: 700, 2: 202003, 4: 205002, 11: 200000, 13: 3.5, 16: "FRM", 20: "F20Q10000001"}
 ARGUMENTS = {
     "Table": lambda: {"frame": pd.DataFrame({"a": ["b"]})},
+    "Report.__getitem__": lambda: {"name": "dunn"},
+    "Study.__getitem__": lambda: {"label": "Table 1"},
     "Table.write": lambda: {"path": "table.csv"},
     "controlled_random_search": lambda: {"objective": sum, "bounds": [(0, 1)], "budget": 30},
     # estkit.arm

@@ -38,7 +38,9 @@ class MarginResults(_Fit):
     def summary(self) -> Table:
         formats = dict.fromkeys(["estimate", "std_error", "lower", "upper"], ".4g bp")
         title = f"Regression of {self.outcome} on the index and loan characteristics"
-        return Table(self.tidy(), title, formats | {"z": ".2f", "p_value": ".3f"}, self._notes)
+        return Table(
+            self.tidy(), title, formats=formats | {"z": ".2f", "p_value": ".3f"}, notes=self._notes
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each slope in basis points, with its 95% interval."""
@@ -58,7 +60,9 @@ class QuarterlyPremium(_Fit):
         frame = self.tidy().drop(columns=["z", "p_value"])
         frame["quarter"] = frame["quarter"].dt.to_period("Q").astype(str)
         title = f"Premium in the {self.outcome} of Treasury-indexed loans, by quarter"
-        return Table(frame, title, dict.fromkeys(frame.columns[1:], ".2f bp"), self._notes)
+        return Table(
+            frame, title, formats=dict.fromkeys(frame.columns[1:], ".2f bp"), notes=self._notes
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The premium over time with its 95% band, as in Figure 1.6. Omitted quarters are gaps."""

@@ -78,7 +78,9 @@ class PDEValuation(Results):
         return self._across_rates.copy()
 
     def summary(self) -> Table:
-        return Table(self.tidy(), "Mortgage value by finite differences", FORMATS, self._notes)
+        return Table(
+            self.tidy(), "Mortgage value by finite differences", formats=FORMATS, notes=self._notes
+        )
 
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
         """Effective duration against the short rate."""

@@ -69,7 +69,9 @@ class SimulatedValue(Results):
         interval = f"95% interval of the {solved or 'value'}: {low:.3f} to {high:.3f}{unit}."
         given = [name for name in ("spread", "relative_spread") if name != solved]
         frame = frame.drop(columns=[f"{name}_std_error" for name in given])
-        return Table(frame, "Mortgage value by simulation", formats, [interval, *self._notes])
+        return Table(
+            frame, "Mortgage value by simulation", formats=formats, notes=[interval, *self._notes]
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +92,9 @@ class Sweep(Results):
 
     def summary(self) -> Table:
         formats = {"value": ".3f", "std_error": ".4f", "change": ".3f", "change_std_error": ".4f"}
-        return Table(self.tidy(), f"Value by {', '.join(self.terms)}", formats, self._notes)
+        return Table(
+            self.tidy(), f"Value by {', '.join(self.terms)}", formats=formats, notes=self._notes
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Value against the first term, a line for each loan. A term that is None is left out."""

@@ -86,10 +86,10 @@ class TransferResults(Results):
             frame,
             f"Transfer from borrowers to lenders: {len(floating):,} loans "
             f"({floating.mean():.1%} floating), balance ${balance:,.0f}",
-            dict.fromkeys(frame, ".3f %")
+            formats=dict.fromkeys(frame, ".3f %")
             | {"fair_spread": ".5g bp", "total": ",.0f $", "std_error": ",.0f $"}
             | {"floating_std_error": ".4f %", "fixed_std_error": ".4f %"},
-            [
+            notes=[
                 f"Percentages are of balance. Errors are Monte Carlo errors on {self.paths:,} "
                 "paths; sd is across loans.",
                 *self._notes,
@@ -130,13 +130,13 @@ class RiskPremiumResults(Results):
         return Table(
             self._loans,
             f"Risk premium that prices each loan at {self._price:g}",
-            {
+            formats={
                 "balance": ",.0f",
                 "rate": ".3f %",
                 "risk_premium": ".3f %",
                 "std_error": ".2g bp",
             },
-            [
+            notes=[
                 f"Mean {self.risk_premium:.3%}, with a Monte Carlo error of "
                 f"{1e4 * self.std_error:.2g} bp.",
                 *self._notes,

@@ -76,7 +76,9 @@ class LossChain(Results):
 
     def summary(self) -> Table:
         """The steps, with the headline in words."""
-        return Table(self.tidy(), "Fall in expected credit losses", FORMATS, [self._headline])
+        return Table(
+            self.tidy(), "Fall in expected credit losses", formats=FORMATS, notes=[self._headline]
+        )
 
     @property
     def _headline(self) -> str:
@@ -105,4 +107,4 @@ def published_table() -> Table:
     frame = pd.concat({group: published_chain(group).tidy() for group in _PUBLISHED})
     frame = frame.droplevel(1).rename_axis("group").reset_index()
     notes = [published_chain()._headline, "The paper gives no loss rate by score: 35.2% is used."]
-    return Table(frame, "Tracy and Wright's chain, from their inputs", FORMATS, notes)
+    return Table(frame, "Tracy and Wright's chain, from their inputs", formats=FORMATS, notes=notes)

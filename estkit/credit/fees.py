@@ -127,8 +127,8 @@ class FeeSchedule(Results):
         return Table(
             grid.rename_axis("credit_score").reset_index(),
             f"{title.capitalize()}, by credit score and current LTV",
-            dict.fromkeys(grid.columns, ".2f %"),
-            notes,
+            formats=dict.fromkeys(grid.columns, ".2f %"),
+            notes=notes,
         )
 
     def _within(self, credit_score: str | None, current_ltv: str | None) -> pd.DataFrame:

@@ -74,7 +74,9 @@ class RefinanceResults(Results):
 
     def summary(self) -> Table:
         """``tidy`` in market units, with what was assumed."""
-        return Table(self.tidy(), "Effect on the loans that refinance", FORMATS, self._notes)
+        return Table(
+            self.tidy(), "Effect on the loans that refinance", formats=FORMATS, notes=self._notes
+        )
 
     def deciles(self) -> pd.DataFrame:
         """The same by tenths of the loans that would refinance with no fee. Decile 10 has the

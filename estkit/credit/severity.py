@@ -79,4 +79,4 @@ class LossGivenDefault(Results):
     def summary(self) -> Table:
         """The table in percent."""
         formats = {"ltv_from": "g %", _COLUMNS[1]: ".1f %"}
-        return Table(self.tidy(), "Loss given default", formats, [self._note])
+        return Table(self.tidy(), "Loss given default", formats=formats, notes=[self._note])

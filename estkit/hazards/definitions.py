@@ -48,7 +48,7 @@ class DefaultDefinitions(Results):
         """Table 1, with Table 2's mean and standard deviation."""
         frame = self._frame[["trigger", "loans", *OUTCOMES, *_RATES, *TIMING[:2]]]
         formats = dict.fromkeys(_RATES, ".1f %") | dict.fromkeys(TIMING, ".1f")
-        return Table(frame, "Definitions of default", formats, self._notes)
+        return Table(frame, "Definitions of default", formats=formats, notes=self._notes)
 
     def timing(self) -> Table:
         """Table 2. The month of the first missed payment counts as one."""

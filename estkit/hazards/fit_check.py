@@ -46,7 +46,9 @@ class FitCheck(Results):
     def summary(self) -> Table:
         formats = dict.fromkeys(["observed", "fitted", "std_error"], ".3f %")
         notes = [f"Left out {n:,} rows with no {column}." for column, n in self.dropped.items()]
-        return Table(self._frame, f"Chance of {self._outcome} a period", formats, notes)
+        return Table(
+            self._frame, f"Chance of {self._outcome} a period", formats=formats, notes=notes
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Annualized rates, with the band that should hold 95% of the observed ones."""

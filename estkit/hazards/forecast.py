@@ -70,7 +70,7 @@ class PortfolioForecast(Results):
             frame = frame.drop(columns="group")
         title = f"Forecast of {len(self.loans):,} loans over {self._curves['months'].max()} months"
         shares = frame.columns.drop(["group", "scenario", "loans"], errors="ignore")
-        return Table(frame, title, dict.fromkeys(shares, ".2f %"), self._notes)
+        return Table(frame, title, formats=dict.fromkeys(shares, ".2f %"), notes=self._notes)
 
     def plot(self, ax: "Axes | None" = None, *, group: Any = "all") -> "Axes":
         """Cumulative default in each scenario, with 95% bands, as in Tracy-Wright's Figure 1."""

@@ -163,7 +163,7 @@ class Hazard(Results):
         formats = dict.fromkeys(frame.columns[1:], ".5g") | {"z": ".2f", "p_value": ".3f"}
         period = f"{self.period_months}-month periods"
         title = f"{kind} hazard of {self.specification.outcome}, {period}"
-        return Table(frame, title, formats, self._notes)
+        return Table(frame, title, formats=formats, notes=self._notes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each coefficient but the intercept, with its 95% interval."""

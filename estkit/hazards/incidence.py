@@ -37,7 +37,9 @@ class Incidence(Results):
     def summary(self) -> Table:
         """Each loan's chances at the end of its path."""
         last = self._frame.drop_duplicates("loan_id", keep="last")[["loan_id", "months", *STATES]]
-        return Table(last, "Chances at the end of each path", dict.fromkeys(STATES, ".2f %"))
+        return Table(
+            last, "Chances at the end of each path", formats=dict.fromkeys(STATES, ".2f %")
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Survival and cumulative incidence, averaged over loans."""

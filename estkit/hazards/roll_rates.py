@@ -86,7 +86,7 @@ class RollRates(Results):
             seen = self.counts.sum(axis=1)
             frame = frame.where(seen > 0, axis=0).assign(transitions=seen)
         frame = frame.rename_axis("status").reset_index()
-        return Table(frame, "Monthly roll rates", formats, self._notes)
+        return Table(frame, "Monthly roll rates", formats=formats, notes=self._notes)
 
     def project(
         self, months: int = 60, *, status: str = "current", trigger: str | None = None

@@ -56,8 +56,10 @@ class Schedule(Results):
         return Table(
             frame[changed].reset_index(),
             title,
-            {"rate": ".3f %", **dict.fromkeys(_AMOUNTS, ",.2f")},
-            ["Months when the rate or, past 0.01%, the payment changes. tidy() has them all."],
+            formats={"rate": ".3f %", **dict.fromkeys(_AMOUNTS, ",.2f")},
+            notes=[
+                "Months when the rate or, past 0.01%, the payment changes. tidy() has them all."
+            ],
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -244,7 +244,7 @@ class DollarRollResults(Results):
                 "Specialness is the break-even rate less the financing rate: below zero, the roll "
                 "is special and rolling beats holding."
             )
-        return Table(frame, "Dollar roll", _FORMATS, notes)
+        return Table(frame, "Dollar roll", formats=_FORMATS, notes=notes)
 
     def breakdown(self, *, roll: int = 0) -> Table:
         """Rolling against holding for one roll, in units of the pool's balance.
@@ -278,7 +278,7 @@ class DollarRollResults(Results):
         )
         frame = pd.DataFrame(rows, columns=["side", "item", "amount"])
         digits = ",.2f" if scale >= 100 else ",.6f"
-        return Table(frame, "Rolling against holding", {"amount": digits}, [note])
+        return Table(frame, "Rolling against holding", formats={"amount": digits}, notes=[note])
 
     def plot(self, ax: "Axes | None" = None, *, roll: int = 0) -> "Axes":
         """One roll's break-even rate against the CPR, with a dot at the speed that was given."""

@@ -202,7 +202,9 @@ class EmpiricalFactorResults(Results):
 
     def summary(self) -> Table:
         """The factors and the fit of each date, with what was flagged."""
-        return Table(self._dates.iloc[:, :6], "Empirical factors", _FORMATS, self._remarks())
+        return Table(
+            self._dates.iloc[:, :6], "Empirical factors", formats=_FORMATS, notes=self._remarks()
+        )
 
     def plot(self, ax: "Axes | None" = None, *, column: str = "turnover") -> "Axes":
         """One factor over time: "turnover" or "rate_response"."""

@@ -66,7 +66,9 @@ class TBAParameterResults(Results):
             names = self._estimates["parameter"][self._estimates["status"].str.contains(flag)]
             notes += [f"{words}: {', '.join(names)}."] * (len(names) > 0)
         title = f"Parameters of the {self.parameters._model} model"
-        return Table(self._estimates, title, {"estimate": ".6f", "std_error": ".3g"}, notes)
+        return Table(
+            self._estimates, title, formats={"estimate": ".6f", "std_error": ".3g"}, notes=notes
+        )
 
     def plot(self, ax: "Axes | None" = None, *, column: str | None = None) -> Any:
         """The factors at the estimated parameters, as in ``TBAResults.plot``."""

@@ -142,7 +142,9 @@ class PrepaymentPremiumResults(Results):
         formats = dict.fromkeys(frame, ".3f %")
         frame = frame.assign(months=len(series)).rename_axis("series").reset_index()
         errors = f"The means have Newey-West errors, with {newey_west_lags(len(series))} lags."
-        return Table(frame, "Prepayment rates and risk premia", formats, [errors, *self._notes])
+        return Table(
+            frame, "Prepayment rates and risk premia", formats=formats, notes=[errors, *self._notes]
+        )
 
     def plot(self, ax: "Axes | None" = None, *, part: str = "prepayment") -> "Axes":
         """Both CPRs and the premium, for "prepayment", "turnover" or "rate_response"."""

@@ -247,7 +247,9 @@ class FactorRegressionResults(Results):
         """The estimates, in the units of the data."""
         formats = dict.fromkeys(["estimate", "std_error", "lower", "upper"], ".5g")
         formats |= {"z": ".2f", "p_value": ".3f"}
-        return Table(self.tidy(), f"Regression of {self.data.columns[0]}", formats, self._notes)
+        return Table(
+            self.tidy(), f"Regression of {self.data.columns[0]}", formats=formats, notes=self._notes
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The outcome and its fitted values over time."""

@@ -149,7 +149,7 @@ class TBAResults(Results):
         """The factors and the fit of each date, with what was assumed and what was flagged."""
         shown = self._dates[["date", *self._names, "rmse", "n_quotes", "status"]]
         title = f"Implied factors, {self.parameters._model} model"
-        return Table(shown, title, self._formats(), self._remarks())
+        return Table(shown, title, formats=self._formats(), notes=self._remarks())
 
     def describe(self) -> Table:
         """Statistics of each factor over the dates, flagged ones included, in market units."""
@@ -167,7 +167,7 @@ class TBAResults(Results):
                 "number": len(values),
             }
         frame = pd.DataFrame(columns).rename_axis("statistic").reset_index()
-        return Table(frame, "Implied factors over time", dict.fromkeys(columns, ",.3f"))
+        return Table(frame, "Implied factors over time", formats=dict.fromkeys(columns, ",.3f"))
 
     def _fitted_row(self, date: Any) -> pd.Series:
         fitted = self._dates[self._dates["status"] != "failed"]

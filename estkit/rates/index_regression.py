@@ -71,7 +71,7 @@ class IndexRegressionResults(Results):
         ]
         formats = dict.fromkeys(["estimate", "std_error", "lower", "upper"], ".6f")
         formats |= {"z": ".2f", "p_value": ".3f"}
-        return Table(self.tidy(), "Partial-adjustment index model", formats, notes)
+        return Table(self.tidy(), "Partial-adjustment index model", formats=formats, notes=notes)
 
     def unit_roots(self, *, lags: int = 12) -> pd.DataFrame:
         """Dickey-Fuller and Phillips-Perron tests of each series, and Johansen's of the pair."""

@@ -43,7 +43,7 @@ class HullWhiteResults(Results):
             f"{self.model.volatility:.5f}, RMS error {self.rmse:.2%}; {self.message}."
         )
         formats = {"price": ".4f", "fitted": ".4f", "relative_error": ".2f %"}
-        return Table(self.tidy(), "Hull-White fit to swaptions", formats, [note])
+        return Table(self.tidy(), "Hull-White fit to swaptions", formats=formats, notes=[note])
 
 
 def stated_kind(swaptions: pd.DataFrame, kind: str | None) -> str:

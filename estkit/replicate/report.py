@@ -139,4 +139,6 @@ def _side_by_side(exhibit: Exhibit) -> Table:
     rows["computed"] = [comparison.rounded(5) for comparison in exhibit._comparisons]
     formats = {"published": ",.12g", "computed": ",.12g", "tolerance": ",.3g"}
     notes = [f"{mark} {note}" for note, mark in marks.items()]
-    return Table(rows, "Beside the published figures, in the paper's units", formats, notes)
+    return Table(
+        rows, "Beside the published figures, in the paper's units", formats=formats, notes=notes
+    )

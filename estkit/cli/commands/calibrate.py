@@ -140,7 +140,12 @@ def command(
     for table in before:
         typer.echo(f"{table}\n", err=as_json)
     shown = fit.summary()
-    emit(Table(fit.tidy(), shown.title, shown.formats, shown.notes), out, as_json, shown)
+    emit(
+        Table(fit.tidy(), shown.title, formats=shown.formats, notes=shown.notes),
+        out,
+        as_json,
+        shown,
+    )
 
 
 def _setting(flag: str, text: str, form: str, counts: tuple[int, ...]) -> tuple[str, list[float]]:

@@ -197,14 +197,14 @@ def _tables(result: "RefinanceResults", name: str) -> tuple["Table", "Table"]:
     if name == "demand":
         dollars = dict.fromkeys(["balance", "revenue", "avoided_losses", "profit"], ",.2f $m")
         table = Table(
-            result.fees().demand(), "Demand for refinancing", {"fee": ".0f bp", **dollars}
+            result.fees().demand(), "Demand for refinancing", formats={"fee": ".0f bp", **dollars}
         )
     elif name == "loans":
         formats = FORMATS | dict.fromkeys(["balance", "payment", "new_payment"], ",.2f")
         formats |= {"new_rate": ".3f %", "max_fee": ".2f %", "current_ltv": ".1f %"}
-        table = Table(result.loans, "Effect by loan", formats)
+        table = Table(result.loans, "Effect by loan", formats=formats)
     elif name == "deciles":
-        table = Table(result.deciles(), "Effect by decile of the payment cut", FORMATS)
+        table = Table(result.deciles(), "Effect by decile of the payment cut", formats=FORMATS)
     elif name == "channels":
         table = replace(result.forecast.summary(), notes=[])
     elif name == "curves":

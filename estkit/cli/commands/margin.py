@@ -49,7 +49,12 @@ def command(
     shown = fit.summary()
     if not by_quarter and not initial_rate and "initial_rate" in loans:
         shown = replace(shown, notes=[*shown.notes, _initial_rate_check(model)])
-    emit(Table(fit.tidy(), shown.title, shown.formats, shown.notes), out, as_json, shown)
+    emit(
+        Table(fit.tidy(), shown.title, formats=shown.formats, notes=shown.notes),
+        out,
+        as_json,
+        shown,
+    )
 
 
 def _initial_rate_check(model: Any) -> str:

@@ -78,7 +78,7 @@ def command(
         Table(pool.cash_flows(**assumptions).drop(columns="pool")).write(cash_flows_out)
     formats = {name: ".5f %" if name.endswith("yield") else ".5f" for name in frame}
     notes = [note, "Lives and durations are in years, at fixed cash flows."]
-    table = Table(frame, "Pass-through", formats, notes)
+    table = Table(frame, "Pass-through", formats=formats, notes=notes)
     emit(table, out, as_json, downward(table))
 
 

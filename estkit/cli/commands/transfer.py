@@ -107,7 +107,7 @@ def command(
     summary = result.summary()
     formats = dict.fromkeys(["balance", "transfer", "std_error"], ",.2f")
     formats |= {"share": ".3f %", "fair_spread": "g bp", "price": ".3f"}
-    table = Table(result.tidy(), "Transfer by loan", formats, notes)
+    table = Table(result.tidy(), "Transfer by loan", formats=formats, notes=notes)
     hint = [] if out or as_json else ["--out FILE or --json gives each loan's transfer."]
     emit(table, out, as_json, replace(summary, notes=[*summary.notes, *notes, *hint]))
 

@@ -111,7 +111,7 @@ def _table_9(marks: pd.DataFrame | None) -> Exhibit:
     formats = dict.fromkeys(_ROUNDING, ".2f") | {"loan size": ",.0f", "N": "d"}
     note = "Pay-ups are in points. The collateral is as in each trust's last row of strip_marks."
     return Exhibit(
-        "Table 9", title, "user-data", Table(frame, "", formats), None, comparisons, [note]
+        "Table 9", title, "user-data", Table(frame, "", formats=formats), None, comparisons, [note]
     )
 
 
