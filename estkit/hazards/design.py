@@ -6,7 +6,7 @@ contiguous array each, so that indicators take a byte a row and plain columns ar
 
 import ast
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import product
 from typing import Any
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estkit._parallel import chunks
 from estkit.errors import InputError
 from estkit.hazards import expressions
 from estkit.hazards.inputs import Inputs
@@ -54,6 +55,10 @@ class Design:
     @property
     def names(self) -> list[str]:
         return list(self.recipes)
+
+    @cached_property
+    def _repeated(self) -> list[str]:
+        return expressions.repeated(map(self.specification._tree, self.specification._factors))
 
     def factors(self, terms: Iterable[str]) -> list[str]:
         return list(dict.fromkeys(factor for term in terms for factor, _ in self.recipes[term]))
@@ -103,6 +108,7 @@ class Design:
     def columns(self, inputs: Inputs, terms: Sequence[str] | None = None) -> list[np.ndarray]:
         """One contiguous array for each term: booleans for an indicator, otherwise floats."""
         terms = self.names if terms is None else terms
+        inputs = replace(inputs, columns=expressions.Remembering(inputs.columns, self._repeated))
         values = {factor: self._coded(factor, inputs) for factor in self.factors(terms)}
         columns = []
         for term in terms:
@@ -144,6 +150,25 @@ def codes_and_levels(factor: str, values: Any) -> tuple[np.ndarray, list[Any]]:
         codes, found = pd.factorize(values, sort=True)
         levels = found.tolist()
     return codes, [int(v) if isinstance(v, float) and v.is_integer() else v for v in levels]
+
+
+def add_terms(total: np.ndarray, coefficients: Iterable[float], columns: list[np.ndarray]) -> None:
+    """Add each coefficient times its column to ``total``.
+
+    Eight indicators make one byte, and one look-up of their sum replaces eight products.
+    """
+    terms = list(zip(coefficients, columns, strict=True))
+    for coefficient, column in terms:
+        if column.dtype != bool:
+            total += coefficient * column
+    indicators = [term for term in terms if term[1].dtype == bool]
+    for group in chunks(len(indicators), 8):
+        code, sums = np.zeros(len(total), np.uint8), np.zeros(1)
+        for coefficient, column in indicators[group]:
+            code += code
+            code += column.view(np.uint8)
+            sums = (sums[:, None] + [0.0, coefficient]).ravel()
+        total += sums.take(code)
 
 
 def too_many_terms(source: str) -> InputError:

@@ -7,7 +7,8 @@ a cluster or saved as text, and so that opening a saved model runs nobody's code
 import ast
 import operator
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -57,6 +58,9 @@ def parse(code: str) -> ast.expr:
 def _called(node: ast.AST) -> str:
     """The name of the function that a node calls, without any ``np.``."""
     return ast.unparse(node.func).removeprefix("np.") if isinstance(node, ast.Call) else ""
+
+
+_text = lru_cache(maxsize=4096)(ast.unparse)
 
 
 def _column_name(node: ast.AST) -> str | None:
@@ -160,6 +164,26 @@ def category_options(node: ast.AST) -> dict[str, Any] | None:
     )
 
 
+class Remembering(dict[str, Any]):
+    """Columns that keep the value of each ``repeated`` expression, so that it is computed once."""
+
+    def __init__(self, columns: Mapping[str, Any], repeated: Iterable[str]) -> None:
+        super().__init__(columns)
+        self.found: dict[str, Any] = dict.fromkeys(repeated)
+
+
+def repeated(trees: Iterable[ast.AST]) -> list[str]:
+    """The text of each computation that occurs more than once."""
+    counts: Counter[str] = Counter()
+    nodes = list(trees)
+    while nodes:
+        node = nodes.pop()
+        if _column_name(node) is None and _operands(node):
+            counts[_text(node)] += 1
+            nodes += _operands(node) * (counts[_text(node)] == 1)
+    return [text for text, count in counts.items() if count > 1]
+
+
 def evaluate(node: ast.AST, columns: Mapping[str, Any], state: State) -> Any:
     """An expression's value: an array, or a Categorical for text."""
     try:
@@ -186,10 +210,21 @@ def _by_level(text: Any, word: str, compare: Callable[..., Any]) -> np.ndarray:
     if dated and levels.str.match(r"\d{4}-\d\d").all():
         levels = levels.str[: len(word)]
     # The last entry is for a missing value, which equals nothing.
-    return np.append(compare(levels, word), compare(np.nan, 0))[text.codes]
+    holds = np.append(compare(levels, word), compare(np.nan, 0))
+    if np.count_nonzero(holds) == 1 and not holds[-1]:
+        return text.codes == int(holds.argmax())
+    return holds[text.codes]
 
 
 def _value(node: ast.AST, columns: Mapping[str, Any], state: State) -> Any:
+    if not isinstance(columns, Remembering) or _text(node) not in columns.found:
+        return _computed(node, columns, state)
+    if columns.found[_text(node)] is None:
+        columns.found[_text(node)] = _computed(node, columns, state)
+    return columns.found[_text(node)]
+
+
+def _computed(node: ast.AST, columns: Mapping[str, Any], state: State) -> Any:
     if (name := _column_name(node)) is not None:
         return columns[name]
     if isinstance(node, ast.Constant):
@@ -199,7 +234,7 @@ def _value(node: ast.AST, columns: Mapping[str, Any], state: State) -> Any:
         return _value(operands[0], columns, state)
     if function in SAMPLE_FUNCTIONS:
         sample = np.asarray(_value(operands[0], columns, state), dtype=float)
-        return SAMPLE_FUNCTIONS[function][1](sample, **state[ast.unparse(node)])
+        return SAMPLE_FUNCTIONS[function][1](sample, **state[_text(node)])
     if function:
         args, options = _arguments(node, columns, state)
         return FUNCTIONS[function](*args, **options)
