@@ -81,7 +81,9 @@ def arm_originations(loans: int = 200_000, *, rng: Rng = 0) -> pd.DataFrame:
     for outcome, estimates in MARGIN_ESTIMATES.items():
         mean = sum(estimates[term][0] * values for term, values in terms.items())
         if outcome == "margin":
-            mean += treasury * (premium_path().to_numpy()[quarter] - average)
+            # Centred, or the quarter effects and with them the constant would absorb a part of it.
+            centred = treasury - _TREASURY_SHARE[quarter]
+            mean += centred * (premium_path().to_numpy()[quarter] - average)
         noise = _NOISE[outcome] * random.standard_normal(count)
         frame[outcome] = (mean + _QUARTER_EFFECTS[outcome][quarter] + noise).round(6)
     return frame
