@@ -10,7 +10,7 @@ month's scheduled and prepaid principal. One sweep so gives every settlement mon
 """
 
 cimport cython
-from libc.math cimport exp
+from libc.math cimport INFINITY, exp
 from libc.stdlib cimport calloc, free
 
 from estkit._core.blocks cimport BLOCK, VECTORS, square_root_block
@@ -201,7 +201,7 @@ cdef class Stack:
         cdef Weights weights
         cdef Pool* pool
         cdef vec* changes = NULL
-        cdef bint small
+        cdef bint small, seasoned
         for p in range(self.pools if self.damped else 0):
             for j in range(VECTORS):
                 pools[p].burnout[j] = load(&self.final_burnout[block, p, j * LANES])
@@ -216,16 +216,20 @@ cdef class Stack:
                     continue
                 if end >= self.last_node[p]:
                     self.start_at_maturity(pool, &tile, months - 1)
-                if self.damped:
-                    small = self.exponents(pool, &tile, months, p, paths, True)
+                # Each call with constant flags compiles to its own loop.
+                seasoned = self.seasoning[p, tile.first] == 1.0
+                if not self.damped:
+                    small = self.exponents(pool, &tile, months, p, paths, False, False)
+                elif seasoned and self.incentive_cap == INFINITY:
+                    small = self.exponents(pool, &tile, months, p, paths, True, False)
                 else:
-                    small = self.exponents(pool, &tile, months, p, paths, False)
+                    small = self.exponents(pool, &tile, months, p, paths, True, True)
                 if derivatives or moves:
                     self.values(pool, &tile, months, p, small, True)
                 else:
                     self.values(pool, &tile, months, p, small, False)
                 if derivatives:
-                    self.slopes(pool, &tile, months, p, paths)
+                    self.slopes(pool, &tile, months, p, paths, seasoned)
                 elif moves:
                     weigh(
                         pool, &tile, months, &self.half_accrual[tile.first],
@@ -269,7 +273,7 @@ cdef class Stack:
 
     cdef inline bint exponents(
         self, Pool* pool, Tile* tile, Py_ssize_t months, Py_ssize_t p, const double* paths,
-        bint damped,
+        bint damped, bint limited,
     ) noexcept nogil:
         """Set each month's -ln(left), by the trapezoid rule. Returns whether all are small."""
         cdef const double* turnover = paths + tile.first * BLOCK
@@ -292,11 +296,11 @@ cdef class Stack:
                 incentive = vmax(moneyness, zero)
                 if damped:
                     pool.burnout[j] *= monthly_burn(moneyness, full_burn)
-                    incentive = pool.burnout[j] * vmin(incentive, cap)
+                    incentive = pool.burnout[j] * (vmin(incentive, cap) if limited else incentive)
                     tile.incentive[m][j] = incentive
                 hazard = load(turnover + m * BLOCK + j * LANES)
                 hazard += load(response + m * BLOCK + j * LANES) * incentive
-                if damped:
+                if limited:
                     hazard *= seasoning
                 exponent = amortization + half * (hazard + later[j])
                 tile.exponent[m][j], later[j] = exponent, hazard
@@ -332,7 +336,8 @@ cdef class Stack:
             pool.value[0][j] = value[j]
 
     cdef void slopes(
-        self, Pool* pool, const Tile* tile, Py_ssize_t months, Py_ssize_t p, const double* paths
+        self, Pool* pool, const Tile* tile, Py_ssize_t months, Py_ssize_t p, const double* paths,
+        bint seasoned,
     ) noexcept nogil:
         """Take the value's derivatives back over the tile."""
         cdef const double* turnover_slope = paths + (2 * self.nodes + tile.first) * BLOCK
@@ -352,8 +357,10 @@ cdef class Stack:
             for m in range(months - 1, -1, -1):
                 x = load(turnover_slope + m * BLOCK + j * LANES)
                 y = load(response_slope + m * BLOCK + j * LANES)
+                if not seasoned:
+                    x, y = x * seasoning[m], y * seasoning[m]
                 if damped:
-                    x, y = x * seasoning[m], y * seasoning[m] * tile.incentive[m][j]
+                    y *= tile.incentive[m][j]
                 else:
                     y *= vmax(wac - tile.refinancing_rate[m][j], zero)
                 left = tile.left[m][j]

@@ -25,6 +25,7 @@ CASES = {
         ThreeFactorParameters(incentive_cap=0.024, seasoning_months=30),
         *(THREE, RATES, "2023-06-29"),
     ),
+    "seasoning": (FourFactorParameters(seasoning_months=30), FOUR, RATES, "2023-06-29"),
     "fast prepayments": (
         ThreeFactorParameters(**WILD),
         THREE | {"rate_response": 60},
@@ -55,7 +56,7 @@ def test_kernel_agrees_with_twin(build, case):
     np.testing.assert_allclose(pricer.prices()["price"], expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize("case", ["published", "seasoning and cap", "four factors"])
+@pytest.mark.parametrize("case", ["published", "seasoning and cap", "seasoning", "four factors"])
 def test_pathwise_derivatives_agree_with_differences(build, case):
     parameters, factors, rates, date = CASES[case]
     pricer = TBAPricer(rates, date, stack(), factors, parameters=parameters, paths=128)
