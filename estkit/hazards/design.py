@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estkit._parallel import chunks
 from estkit.errors import InputError
 from estkit.hazards import expressions
 from estkit.hazards.inputs import Inputs
@@ -150,25 +149,6 @@ def codes_and_levels(factor: str, values: Any) -> tuple[np.ndarray, list[Any]]:
         codes, found = pd.factorize(values, sort=True)
         levels = found.tolist()
     return codes, [int(v) if isinstance(v, float) and v.is_integer() else v for v in levels]
-
-
-def add_terms(total: np.ndarray, coefficients: Iterable[float], columns: list[np.ndarray]) -> None:
-    """Add each coefficient times its column to ``total``.
-
-    Eight indicators make one byte, and one look-up of their sum replaces eight products.
-    """
-    terms = list(zip(coefficients, columns, strict=True))
-    for coefficient, column in terms:
-        if column.dtype != bool:
-            total += coefficient * column
-    indicators = [term for term in terms if term[1].dtype == bool]
-    for group in chunks(len(indicators), 8):
-        code, sums = np.zeros(len(total), np.uint8), np.zeros(1)
-        for coefficient, column in indicators[group]:
-            code += code
-            code += column.view(np.uint8)
-            sums = (sums[:, None] + [0.0, coefficient]).ravel()
-        total += sums.take(code)
 
 
 def too_many_terms(source: str) -> InputError:

@@ -15,7 +15,7 @@ from estkit._coefficients import coefficient_table, plot_intervals
 from estkit._files import PathLike
 from estkit._results import Results, axes
 from estkit.errors import InputError
-from estkit.hazards.design import INTERCEPT, Design, add_terms, design_without_data
+from estkit.hazards.design import INTERCEPT, Design, design_without_data
 from estkit.hazards.inputs import read_inputs
 from estkit.hazards.specification import Link, Specification
 from estkit.tables import Table
@@ -138,10 +138,11 @@ class Hazard(Results):
         A baseline from ``with_baseline`` counts in the whole, and in no part.
         """
         chosen = self._chosen(data, terms)
-        total, coefficients = np.zeros(len(data)), self.params[chosen].tolist()
+        total = np.zeros(len(data))
         for rows in _parallel.chunks(len(data), _PREDICTED_ROWS):
             columns = self._term_columns(data.iloc[rows], chosen)
-            add_terms(total[rows], coefficients, columns)
+            for coefficient, column in zip(self.params[chosen], columns, strict=True):
+                total[rows] += coefficient * column
         return total + self._baseline_predictor(data) if terms is None else total
 
     def predict(self, data: pd.DataFrame) -> pd.Series:
