@@ -103,7 +103,7 @@ def shifted_months(months: Any, count: Any) -> np.ndarray:
     moved = np.asarray(months).astype("datetime64[M]") + np.clip(
         np.nan_to_num(count), -999, 999
     ).astype(int)
-    return np.where(np.isnan(count), np.datetime64("NaT"), moved).astype("datetime64[ns]")
+    return np.where(np.isnan(count), np.datetime64("NaT", "M"), moved).astype("datetime64[ns]")
 
 
 ARM = flag("ARM|ADJUSTABLE", "FRM|FIXED")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from estkit import _checks
 from estkit.errors import InputError
-from estkit.mbs.calendar import Days, month_ends
+from estkit.mbs.calendar import DAY, MONTH, Days, month_ends
 from estkit.mbs.contracts import optional_numbers
 from estkit.mbs.panel import trade_days
 
@@ -52,7 +52,7 @@ def by_period(name: str, series: pd.Series, frequency: str, how: str) -> pd.Seri
         allowed = round(spacing / _MONTH) - 1
     else:
         start, end = ((length * (period + k)).astype("M8[M]").astype("M8[D]") for k in (0, 1))
-        since, until = (days - start).astype(np.int64), (end - 1 - days).astype(np.int64)
+        since, until = (days - start).astype(np.int64), (end - days).astype(np.int64) - 1
         allowed = max(round(spacing), _LONGEST_CLOSURE)
     gaps = pd.DataFrame({"since": since, "until": until}).groupby(period).min()
     covered = (gaps["until"] <= allowed) & ((how == "last") | (gaps["since"] <= allowed))
@@ -70,7 +70,8 @@ def _skipped_months(days: Days, spacing: float) -> NDArray[np.int64]:
         dated, step = days, round(spacing)
         longest = max(3 * step // 2, _LONGEST_CLOSURE + 1)
     holes = np.flatnonzero(np.diff(dated).astype(np.int64) > longest)
-    lacking = np.append(dated[holes] + step, dated[holes + 1] - step)
+    stride = step * (MONTH if spacing >= 28 else DAY)
+    lacking = np.append(dated[holes] + stride, dated[holes + 1] - stride)
     return lacking.astype("M8[M]").astype(np.int64)
 
 

@@ -9,6 +9,8 @@ from estkit.errors import InputError
 
 Days = NDArray[np.datetime64]
 
+# NumPy 2.5 deprecates adding a bare number to a date.
+DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 FIRST_YEAR, LAST_YEAR = 1970, 2100
 # Fannie Mae pays on the 25th of the next month.
 FANNIE_DELAY = 24
@@ -58,7 +60,7 @@ def class_a_settlement(months: Days) -> Days:
     published = np.ravel(list(_CLASS_A_DAYS.values()))
     index = (months - np.datetime64(f"{min(_CLASS_A_DAYS)}-01")).astype(int)
     known = (index >= 0) & (index < len(published))
-    days = firsts + published[np.where(known, index, 0)] - 1
+    days = firsts + (published[np.where(known, index, 0)] - 1) * DAY
     return np.where(known, days, add_business_days(firsts, 8))
 
 
@@ -67,14 +69,16 @@ def front_settlement(trade_days: Days) -> Days:
     months = trade_days.astype("M8[M]")
     this_month = class_a_settlement(months)
     still_open = trade_days <= add_business_days(this_month, -2)
-    return np.where(still_open, this_month, class_a_settlement(months + 1))
+    return np.where(still_open, this_month, class_a_settlement(months + MONTH))
 
 
 def month_ends(months: Days) -> Days:
-    return (months.astype("M8[M]") + 1).astype("M8[D]") - 1
+    return (months.astype("M8[M]") + MONTH).astype("M8[D]") - DAY
 
 
 def payment_days(months: Days, delay: int | NDArray[np.int64] = FANNIE_DELAY) -> Days:
     """When each month's cash flow is paid: after an actual ``delay``, on a business day."""
     later, day = np.divmod(delay, 30)
-    return add_business_days(month_ends(months.astype("M8[M]") + later) + 1 + day, 0)
+    return add_business_days(
+        month_ends(months.astype("M8[M]") + later * MONTH) + (1 + day) * DAY, 0
+    )

@@ -172,7 +172,8 @@ class TBAPricer:
         front, count = self._contracts, len(self._contracts["coupon"])
         month = front["settlement"].astype("M8[M]")
         listed = dict(zip(month, front["settlement"], strict=True))
-        usual = zip(month + 1, calendar.class_a_settlement(month + 1), strict=True)
+        following = month + calendar.MONTH
+        usual = zip(following, calendar.class_a_settlement(following), strict=True)
         back = {**front, "settlement": np.array([listed.get(m, day) for m, day in usual])}
         check_date(self._day, back)
         both = self._run(self._build({name: np.append(front[name], back[name]) for name in front}))

@@ -56,7 +56,7 @@ class _Penalized:
 
         gradients, hessians = zip(*(date.linearized() for date in self.dates), strict=True)
         penalty = self.differences.T @ self.differences
-        hessian = sparse.csr_array(sparse.block_diag(hessians)) + penalty
+        hessian = sparse.block_diag(list(map(sparse.coo_array, hessians)), format="csr") + penalty
         return np.concatenate(gradients) + penalty @ self.point, hessian.tocsr()
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from estkit.loans.amortization import scheduled_balances
 from estkit.loans.speeds import ORIGINAL_TERM
 from estkit.mbs import calendar
+from estkit.mbs.calendar import DAY, MONTH
 
 # The columns that identify a pool. Its quotes for later months deliver it again, older.
 POOL_COLUMNS = ("coupon", "wac", "wam", "years_in_the_money")
@@ -23,19 +24,19 @@ class Timeline:
     """
 
     def __init__(self, date: np.datetime64, contracts: Contracts) -> None:
-        first_month = (date + 1).astype("M8[M]") - 1
+        first_month = (date + DAY).astype("M8[M]") - MONTH
         settlement, front = contracts["settlement"], contracts["front"][0]
         settlement_month = settlement.astype("M8[M]")
         # A trade that settles today, on a month end, still gets this month's cash flow.
-        first_month = min(first_month, front.astype("M8[M]") - 1)
-        front_node = (front.astype("M8[M]") - 1 - first_month).astype(np.intp)
+        first_month = min(first_month, front.astype("M8[M]") - MONTH)
+        front_node = (front.astype("M8[M]") - MONTH - first_month).astype(np.intp)
         pools, quote_pool = np.unique(
             np.column_stack([contracts[name] for name in POOL_COLUMNS]), axis=0, return_inverse=True
         )
         self.coupon, self.wac, wam, self.years_in_the_money = np.ascontiguousarray(pools.T)
         self.last_node = front_node + wam.astype(np.intp)
         self.quote_pool = quote_pool.ravel().astype(np.intp)
-        self.quote_node = (settlement_month - 1 - first_month).astype(np.intp)
+        self.quote_node = (settlement_month - MONTH - first_month).astype(np.intp)
 
         def years(days: calendar.Days) -> NDArray[np.float64]:
             return (days - date).astype(np.float64) / 365

@@ -5,6 +5,7 @@ import pandas as pd
 
 from estkit import _checks
 from estkit.errors import InputError
+from estkit.mbs.calendar import DAY, MONTH
 from estkit.mbs.contracts import optional_numbers
 from estkit.mbs.panel import trade_days
 
@@ -31,9 +32,9 @@ def turn_of_year_premium(futures: pd.DataFrame, *, years: int = 1) -> pd.Series:
             f"futures has two prices on {dates[row]} for {expiry[row].astype('M8[M]')}. Keep one."
         )
     prices, days = quotes.set_index(["day", "month"])["price"], np.unique(dates)
-    september = days.astype("M8[Y]").astype("M8[M]") + 8
+    september = days.astype("M8[Y]").astype("M8[M]") + 8 * MONTH
     # The last trading day is the Monday before the third Wednesday.
-    last_day = np.busday_offset(september, 2, roll="forward", weekmask="Wed") - 2
+    last_day = np.busday_offset(september, 2, roll="forward", weekmask="Wed") - 2 * DAY
     first = september.astype(np.int64) + 12 * (days > last_day)
     premium = np.zeros(len(days))
     for year in range(years):

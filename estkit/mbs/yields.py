@@ -58,7 +58,7 @@ def checked_days(name: str, dates: Any) -> Days:
 
 
 def first_of_month(days: Days, later: Any = 0) -> Days:
-    return (days.astype("M8[M]") + later).astype("M8[D]")
+    return (days.astype("M8[M]") + later * calendar.MONTH).astype("M8[D]")
 
 
 def days_30_360(start: Days, end: Days) -> NDArray[np.int64]:

@@ -1,5 +1,6 @@
 """Unit-root and cointegration tests of monthly rate series."""
 
+import warnings
 from inspect import signature
 
 import numpy as np
@@ -42,7 +43,9 @@ def unit_root_tests(series: pd.DataFrame, lags: int) -> pd.DataFrame:
             rows.append(
                 (test, name, "unit root", statistic, critical, chance, statistic < critical)
             )
-    johansen = coint_johansen(series.to_numpy(), 0, lags)
+    # The eigenvalues are real, but NumPy 2.5 gives them a complex type.
+    with warnings.catch_warnings(action="ignore", category=np.exceptions.ComplexWarning):
+        johansen = coint_johansen(series.to_numpy(), 0, lags)
     trace, critical = johansen.lr1[0], johansen.cvt[0, 1]
     rows.append(
         ("Johansen trace", "both", "not cointegrated", trace, critical, np.nan, trace > critical)

@@ -13,7 +13,8 @@ def days(*texts):
 def test_payment_days_agree_with_quantlib():
     months = np.arange("1998-01", "2060-01", dtype="M8[M]")
     bonds = ql.UnitedStates(ql.UnitedStates.GovernmentBond)
-    expected = [bonds.adjust(ql.Date(f"{month + 1}-25", "%Y-%m-%d")).ISO() for month in months]
+    following = months + np.timedelta64(1, "M")
+    expected = [bonds.adjust(ql.Date(f"{month}-25", "%Y-%m-%d")).ISO() for month in following]
     np.testing.assert_array_equal(calendar.payment_days(months), days(*expected))
 
 

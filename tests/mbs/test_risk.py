@@ -83,7 +83,9 @@ def test_risk_of_fixed_cash_flows_is_that_of_a_bond():
         rates=HullWhite(CURVE, 0.06, 0),
     )
     months = np.datetime64("2023-07") + np.arange(348)
-    days = ((months + 1).astype("M8[D]") - months.astype("M8[D]")).astype(float)
+    days = ((months + np.timedelta64(1, "M")).astype("M8[D]") - months.astype("M8[D]")).astype(
+        float
+    )
     flows = PassThrough(0.05, 0.0575, 348).cash_flows(smm=[1 - np.exp(-0.08 * days / 365)])
     paid, settled = (payment_days(months) - np.datetime64(DATE)).astype(float) / 365, 13 / 365
     values = flows["cash_flow"].to_numpy() * CURVE.discount(paid) / CURVE.discount(settled)

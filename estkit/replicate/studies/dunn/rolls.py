@@ -9,6 +9,7 @@ from estkit._parallel import Pool, Workers
 from estkit.datasets.tba import tba_panel
 from estkit.loans import speed_from_factors
 from estkit.mbs import DollarRoll, PassThrough, TBAModel, TBAResults
+from estkit.mbs.calendar import MONTH
 from estkit.replicate.exhibits import Basis, Comparison, Exhibit, new_figure
 from estkit.tables import Table
 
@@ -119,7 +120,7 @@ def _rolls_of(fit: TBAResults, date: pd.Timestamp) -> pd.DataFrame | None:
     """One date's rolls out of the front month at market prices and the model's speeds."""
     quotes = fit.prices[fit.prices["used"] & (fit.prices["date"] == date)]
     month = quotes["settlement"].to_numpy().astype("M8[M]")
-    back = quotes.loc[month == month.min() + 1, ["coupon", "settlement", "price"]]
+    back = quotes.loc[month == month.min() + MONTH, ["coupon", "settlement", "price"]]
     pairs = quotes[month == month.min()].merge(back, on="coupon", suffixes=("", "_back"))
     if pairs.empty:
         return None
