@@ -96,7 +96,7 @@ cdef class Stack:
         """Like ``prices``, but the last axis goes on with the change that each move makes.
 
         The arguments are those of moves.pxd. ``deltas`` comes with the moves of the discount, and
-        has one more row for the shocks.
+        has one more row for the shocks. Each block of ``independent_shocks`` must be contiguous.
         """
         cdef Py_ssize_t count = kinds.shape[0]
         cdef Moves moves = Moves(
