@@ -111,7 +111,8 @@ def _figure_1_2(loans: pd.DataFrame, basis: Basis, notes: list[str]) -> Exhibit:
     floating = is_floating(loans)
     wait = (loans["fixed_period"] - loans["age"])[~floating]
     figure = new_figure()
-    figure.axes[0].hist(wait / 12, [(month - 0.5) / 12 for month in range(0, 100, 3)])
+    months = np.arange(0, np.max(wait.to_numpy(), initial=96) + 4, 3)
+    figure.axes[0].hist(wait / 12, ((months - 0.5) / 12).tolist())
     figure.axes[0].set(xlabel="Years until the rate floats", ylabel="Loans")
     lookback = loans.get("lookback", pd.Series(dtype=float))
     figures = {

@@ -14,7 +14,7 @@ from estkit.replicate.exhibits import Comparison, Exhibit, new_figure
 from estkit.tables import Table
 
 LABELS = {"cofi": "EDCOFI", "fhfb": "FHFB", "libor": "LIBOR", "bill": "1yr T-Bill"}
-_INDEX_INPUTS = "cofi, fhfb, one_year_libor"
+_INPUT_NAMES = {"cofi": "cofi", "fhfb": "fhfb", "libor": "one_year_libor"}
 _SAMPLE, _SAMPLE_MONTHS = slice("1981-07", "1993-05"), 143
 # Each index's options for the regression, and its errors. The paper does not list its instruments.
 _METHODS: dict[str, tuple[dict[str, Any], str]] = {
@@ -59,7 +59,7 @@ def in_sample(indexes: dict[str, pd.Series | None], tbill: pd.Series | None) -> 
     if bool(given) != (tbill is not None):
         raise InputError(
             "An index model needs both tbill, the three-month bill rate, and an index "
-            f"({_INDEX_INPUTS}). Give both or neither."
+            f"({', '.join(_INPUT_NAMES[name] for name in indexes)}). Give both or neither."
         )
     return {
         name: (monthly_means(name, series).loc[_SAMPLE], monthly_means("tbill", tbill).loc[_SAMPLE])
@@ -82,7 +82,7 @@ def _comparisons(name: str, fit: IndexRegressionResults | None) -> list[Comparis
     for test, (printed, rounding) in _DIAGNOSTICS.items():
         rows[test] = (printed[list(_METHODS).index(name)], rounding, 1)
     if fit is None:
-        note = f"Needs the index and the 3-month bill rate: --data {name}=FILE --data tbill=FILE."
+        note = f"Needs the inputs {_INPUT_NAMES[name]} and tbill, the three-month bill rate."
         return [Comparison(row, LABELS[name], rows[row][0], note=note) for row in rows]
     ours = pd.concat([fit.params, fit.diagnostics])
     cause = f"The files cover {len(fit._series)} of the paper's {_SAMPLE_MONTHS} months."
@@ -99,7 +99,7 @@ def table_1(samples: Samples) -> list[Exhibit]:
     comparisons = [row for name in _METHODS for row in _comparisons(name, fits.get(name))]
     title = "Adjustment models of ARM indexes, July 1981 to May 1993"
     if not fits:
-        note = f"Needs the monthly indexes ({_INDEX_INPUTS}) and the three-month tbill rate."
+        note = f"Needs tbill and the monthly indexes: {', '.join(_INPUT_NAMES.values())}."
         return [Exhibit("Table 1", title, "user-data", comparisons=comparisons, notes=[note])]
 
     def stacked(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
