@@ -2,10 +2,11 @@
 
 import hashlib
 import pkgutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from importlib import import_module
 from types import ModuleType
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -19,7 +20,8 @@ from estkit.errors import InputError
 from estkit.replicate import studies as package
 from estkit.replicate.report import Report
 
-_IN_MEMORY = (pd.DataFrame, pd.Series)
+_TABLES = (pd.DataFrame, pd.Series)
+Input: TypeAlias = PathLike | pd.DataFrame | pd.Series | Callable[..., Any]
 
 
 def _study_modules(names: str | Sequence[str] | None) -> list[ModuleType]:
@@ -35,7 +37,7 @@ def _study_modules(names: str | Sequence[str] | None) -> list[ModuleType]:
 def run_studies(
     studies: str | Sequence[str] | None = None,
     *,
-    data: Mapping[str, PathLike | pd.DataFrame | pd.Series] | None = None,
+    data: Mapping[str, Input] | None = None,
     full: bool = False,
     rng: Rng = 0,
     workers: Workers = None,
@@ -43,8 +45,8 @@ def run_studies(
     """Run the named studies, or all of them.
 
     ``data`` maps a study's input to a file, or to the DataFrame or Series that its reader would
-    give. An input that is not given is generated, or its tables are marked as needing data.
-    ``full`` uses the papers' sample sizes.
+    give; Berk and Roll's ``prepayment`` is a function. An input that is not given is generated, or
+    its tables are marked as needing data. ``full`` uses the papers' sample sizes.
     """
     modules, seed, full = _study_modules(studies), _random.seed(rng), _checks.flag("full", full)
     # A study may not need its workers until long after it starts.
@@ -60,7 +62,7 @@ def run_studies(
     # Every file is read before any study runs, so that a bad one is refused at once.
     tables = [
         {
-            name: given[name] if isinstance(given[name], _IN_MEMORY) else read(given[name])
+            name: given[name] if _in_memory(name, given[name]) else read(given[name])
             for name, read in module.INPUTS.items()
             if name in given
         }
@@ -75,9 +77,15 @@ def run_studies(
     return Report(results, seed, full, hashes)
 
 
-def _name_and_hash(source: PathLike | pd.DataFrame | pd.Series) -> tuple[str, str]:
+def _in_memory(name: str, source: Input) -> bool:
+    return callable(source) if name == "prepayment" else isinstance(source, _TABLES)
+
+
+def _name_and_hash(source: Input) -> tuple[str, str]:
     """The SHA-256 of a file, of a folder's files in order, or of a table's rows."""
-    if isinstance(source, _IN_MEMORY):
+    if callable(source):
+        return f"the function {getattr(source, '__name__', type(source).__name__)}", "none"
+    if isinstance(source, _TABLES):
         rows = pd.util.hash_pandas_object(source).to_numpy()
         return f"a {type(source).__name__}", hashlib.sha256(rows.tobytes()).hexdigest()
     path = checked_path("data", source)

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from estkit import datasets
-from estkit.arm import PDEGrid
+from estkit import InputError, datasets
+from estkit.arm import PDEGrid, PrepaymentCurve
 from estkit.mbs import FourFactorParameters, TBAModel, ThreeFactorParameters
 from estkit.rates import PartialAdjustment
-from estkit.replicate import tba_exhibits
+from estkit.replicate import run_studies, tba_exhibits
 from estkit.replicate.studies import berk_roll
 from estkit.replicate.studies.stanton_wallace import durations
 
@@ -65,6 +65,18 @@ def test_berk_roll(replicate, monkeypatch):
     cofi, tbill = index_files(PartialAdjustment.published("cofi"))
     rows = replicate("berk-roll", cofi=cofi, tbill=tbill)
     assert set(rows["basis"]) == {"user-data"} and rows["computed"].notna().all()
+
+
+def test_berk_roll_takes_a_prepayment_function(monkeypatch):
+    def stop(base, *_, **__):
+        raise LookupError(base.prepayment)
+
+    monkeypatch.setattr(berk_roll.sweeps, "run_all", stop)
+    curve = PrepaymentCurve(max_cpr=0.6)
+    with pytest.raises(LookupError, match=r"max_cpr=0\.6"):
+        run_studies("berk-roll", data={"prepayment": curve})
+    with pytest.raises(InputError, match="a function and not a file"):
+        run_studies("berk-roll", data={"prepayment": "speeds.csv"})
 
 
 class QuickModel(TBAModel):

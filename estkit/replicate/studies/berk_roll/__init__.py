@@ -1,6 +1,7 @@
 """Berk and Roll: how each term and each market condition moves the value of an ARM."""
 
 from dataclasses import replace
+from typing import NoReturn
 
 import pandas as pd
 
@@ -8,6 +9,7 @@ from estkit import _random
 from estkit._parallel import Workers
 from estkit.arm.prepayment import PrepaymentCurve, PrepaymentFunction
 from estkit.arm.simulation import ARMSimulation
+from estkit.errors import InputError
 from estkit.loans.contract import Contract
 from estkit.rates.curve import DiscountCurve
 from estkit.rates.indexes import PartialAdjustment
@@ -18,7 +20,16 @@ from estkit.replicate.studies.stanton_wallace import indexes
 from estkit.tables import Table
 
 CITATION = "Berk and Roll, Adjustable Rate Mortgages: Valuation"
-INPUTS = dict.fromkeys(["cofi", "tbill"], indexes.read_sample)
+
+
+def _no_file(path: object) -> NoReturn:
+    raise InputError(
+        f"prepayment is a function and not a file like {path}. In Python, pass it to "
+        "run_studies as data={'prepayment': function}."
+    )
+
+
+INPUTS = {"cofi": indexes.read_sample, "tbill": indexes.read_sample, "prepayment": _no_file}
 
 # Constant-maturity Treasury yields in % on 28 July 1987, the paper's date (Federal Reserve, H.15).
 _YIELDS = {3: 6.09, 6: 6.40, 12: 6.86, 24: 7.61, 36: 7.90, 60: 8.17, 84: 8.44, 120: 8.62, 360: 8.86}
