@@ -105,6 +105,20 @@ def columns_in(node: ast.AST, *, strict: bool = False) -> Iterator[str]:
             yield from columns_in(operand, strict=strict)
 
 
+def code_columns(tree: ast.AST) -> list[str]:
+    """The columns that an expression puts in C() or isin(), or compares with text."""
+    found = []
+    for node in ast.walk(tree):
+        match node:
+            case ast.Call(args=[column, *_]) if _called(node) in ("C", "isin"):
+                found.append(column)
+            case ast.Compare(left, _, [right]):
+                sides = (left, right)
+                if any(isinstance(getattr(side, "value", None), str) for side in sides):
+                    found += sides
+    return [name for node in found if (name := _column_name(node))]
+
+
 def thresholds(node: ast.AST, column: str) -> set[float] | None:
     """The values of a column at which an expression can change. None if it can at any."""
     if _column_name(node) is not None:

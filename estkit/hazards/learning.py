@@ -129,11 +129,11 @@ def _refuse_stray_words(factor: str, levels: set[Any]) -> None:
 
 def _merged(specification: Specification, factor: str, batches: list[Levels]) -> list[Any]:
     """Stated levels; or else those with rows, sorted unless every chunk has the same order."""
-    options = expressions.category_options(specification._tree(factor)) or {}
-    if "levels" in options:
+    options = expressions.category_options(specification._tree(factor))
+    if options and "levels" in options:
         return options["levels"]
     present = set().union(*(seen for _, seen in batches))
-    if expressions.category_options(specification._tree(factor)) is None:
+    if options is None:
         _refuse_stray_words(factor, present)
     order = batches[0][0]
     if any(levels != order for levels, _ in batches):

@@ -104,6 +104,12 @@ class Specification:
     def _tree(self, factor: str) -> ast.expr:
         return expressions.parse(self.derived.get(factor, factor))
 
+    @property
+    def _code_columns(self) -> list[str]:
+        """The columns whose values the formula takes for codes, which may mix numbers and words."""
+        trees = map(self._tree, [self.outcome, *self._factors])
+        return [name for tree in trees for name in expressions.code_columns(tree)]
+
     def _columns_of(self, factors: Sequence[str], *, strict: bool = False) -> list[str]:
         found = (_columns_in(self._tree(factor), strict) for factor in factors)
         return list(dict.fromkeys(name for names in found for name in names))

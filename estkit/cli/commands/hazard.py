@@ -1,14 +1,10 @@
-import ast
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from estkit.cli.options import Json, Out, Scheduler, Threads, emit, workers_from
 from estkit.errors import InputError
-
-if TYPE_CHECKING:
-    from estkit.hazards import Specification
 
 
 def command(
@@ -62,7 +58,7 @@ def command(
         raise InputError("Give either --formula, or both --paper and --event.")
     if without:
         specification = specification.without(*without)
-    names, codes = specification._all_columns, _code_columns(specification)
+    names, codes = specification._all_columns, specification._code_columns
     panel: Any
     if all([*map(is_parquet, files)]):
         panel = ParquetPanel(files)
@@ -78,23 +74,6 @@ def command(
     if save is not None:
         fit.save(save)
     emit(fit.summary(), out, as_json)
-
-
-def _code_columns(specification: "Specification") -> list[str]:
-    """The columns that the formula puts in C() or isin(), or compares with text."""
-    from estkit.hazards.expressions import _called, _column_name
-
-    found = []
-    for factor in [specification.outcome, *specification._factors]:
-        for node in ast.walk(specification._tree(factor)):
-            match node:
-                case ast.Call(args=[column, *_]) if _called(node) in ("C", "isin"):
-                    found.append(column)
-                case ast.Compare(left, _, [right]):
-                    sides = (left, right)
-                    if any(isinstance(getattr(side, "value", None), str) for side in sides):
-                        found += sides
-    return [name for node in found if (name := _column_name(node))]
 
 
 def example() -> tuple[dict[str, str], list[str]]:
