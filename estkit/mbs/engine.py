@@ -113,10 +113,17 @@ class Engine:
         self._stack.prices(np.array(factors), first * self._blocks_each, self._blocks_each, out)
         return out
 
-    def batch_changes(self, factors: Floats, kinds: NDArray[np.intp], *moves: Floats) -> Floats:
+    def batch_changes(
+        self,
+        factors: Floats,
+        kinds: NDArray[np.intp],
+        terms: Floats,
+        mixes: Floats,
+        shocks: Floats,
+        deltas: Floats,
+    ) -> Floats:
         """Prices by batch and quote, then the change that each move of _core/moves.pxd makes."""
         out = np.empty((self._batches, self._quotes, 1 + len(kinds)))
-        terms, mixes, shocks, deltas = moves
         self._stack.price_changes(
             np.array(factors), self._blocks_each, kinds, terms, mixes, shocks, deltas, out
         )

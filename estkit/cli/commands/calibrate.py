@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -140,12 +141,7 @@ def command(
     for table in before:
         typer.echo(f"{table}\n", err=as_json)
     shown = fit.summary()
-    emit(
-        Table(fit.tidy(), shown.title, formats=shown.formats, notes=shown.notes),
-        out,
-        as_json,
-        shown,
-    )
+    emit(replace(shown, frame=fit.tidy()), out, as_json, shown)
 
 
 def _setting(flag: str, text: str, form: str, counts: tuple[int, ...]) -> tuple[str, list[float]]:

@@ -39,7 +39,6 @@ def command(
 
     from estkit.arm.margins import MarginModel
     from estkit.io.arm_terms import read_arm_terms
-    from estkit.tables import Table
 
     codes: Any = pairs("--index-code", index_codes, "NAME", "CODE")
     loans = read_arm_terms(file, index_codes=codes, columns=pairs("--column", columns))
@@ -49,12 +48,7 @@ def command(
     shown = fit.summary()
     if not by_quarter and not initial_rate and "initial_rate" in loans:
         shown = replace(shown, notes=[*shown.notes, _initial_rate_check(model)])
-    emit(
-        Table(fit.tidy(), shown.title, formats=shown.formats, notes=shown.notes),
-        out,
-        as_json,
-        shown,
-    )
+    emit(replace(shown, frame=fit.tidy()), out, as_json, shown)
 
 
 def _initial_rate_check(model: Any) -> str:
